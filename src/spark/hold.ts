@@ -9,8 +9,8 @@ const THEIRS = 'already-suspended';
 /** Kueue suspends and resumes its applications itself, and its webhook may run after ours. */
 const QUEUE_LABEL = 'kueue.x-k8s.io/queue-name';
 
-export function isHeld(application: Application): boolean {
-  return application.metadata.annotations?.[HOLD_ANNOTATION] !== undefined;
+export function isHeld({ metadata }: { metadata?: Pick<Application['metadata'], 'annotations'> }): boolean {
+  return metadata?.annotations?.[HOLD_ANNOTATION] !== undefined;
 }
 
 export function withHold(application: Application): Application {
