@@ -6,6 +6,9 @@ const Path = z.string().min(1).max(1024);
 
 const Names = z.array(z.string().min(1).max(256));
 
+/** What git can take for neither an option nor a refspec. */
+export const GIT_REF = /^\w[\w./+@-]*$/;
+
 const Git = z.strictObject({
   url: z
     .string()
@@ -18,7 +21,7 @@ const Git = z.strictObject({
   ref: z
     .string()
     .max(256)
-    .regex(/^\w[\w./+@-]*$/, 'must be a branch, a tag or a commit')
+    .regex(GIT_REF, 'must be a branch, a tag or a commit')
     .optional()
     .describe(
       "A branch, tag or commit. It is read once for each change of the inputs. Default: the repository's HEAD.",

@@ -1,5 +1,4 @@
-import type { Source, SourceFiles } from '../api/source.ts';
-import type { CondaInputs } from './conda/readers.ts';
+import type { CondaInputs } from './conda/inputs.ts';
 import type { Location } from './credentials.ts';
 import type { Origin } from './origin.ts';
 import type { Requirement } from './requirement.ts';
@@ -56,15 +55,6 @@ export interface Folder {
   origin: Origin;
 }
 
-/** One kind of dependency file. */
-export interface Reader {
-  /** The file to look for when the source names none. */
-  usualName: string;
-  /** Tested against the file's path. */
-  reads: RegExp;
-  read(entry: string, files: SourceFiles, source: Source): Dependencies;
-}
-
 /** What any kind of dependency file asks for. */
 export interface Dependencies {
   /** What is asked for directly. Beside `locked`, it only says what to verify. */
@@ -80,8 +70,6 @@ export interface Dependencies {
   constraints: Requirement[];
   /** What a conda file asks of conda. Its `pip:` section is in `requirements`. */
   conda?: CondaInputs;
-  /** The git repositories that packages come from. They are checked out before the build. */
-  repositories: Repository[];
   /** Replaces the default index. */
   index?: Location;
   extraIndexes: Location[];
@@ -102,7 +90,6 @@ export function noDependencies(): Dependencies {
   return {
     requirements: [],
     constraints: [],
-    repositories: [],
     extraIndexes: [],
     findLinks: [],
     trustedHosts: [],

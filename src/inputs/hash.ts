@@ -1,13 +1,14 @@
 import { createHash } from 'node:crypto';
 import type { SourceFiles } from '../api/source.ts';
 import type { Architecture, Spec } from '../api/spec.ts';
-import { condaKey } from './conda/readers.ts';
+import { condaKey } from './conda/inputs.ts';
 import { type Location, locationOf, withoutUser } from './credentials.ts';
 import type { LockedPackage, Place } from './dependencies.ts';
 import { readInputs } from './inputs.ts';
 import { formatPlace } from './place.ts';
 import { plainFile, plainText } from './plain-file.ts';
 import { formatRequirement, type Requirement, sortedSet } from './requirement.ts';
+import { withoutEndSlash } from './url.ts';
 
 /**
  * The key for reusing a revision. A change to what is hashed rebuilds every environment on upgrade, so a new input
@@ -49,6 +50,7 @@ export function inputHash(
     noIndex: inputs.noIndex,
     prereleases: inputs.prereleases,
     requireHashes: inputs.requireHashes,
+    // An empty string, unlike an empty list, is kept: to exclude nothing is not the default.
     exclude: inputs.exclude.join() === 'py4j,pyspark' ? undefined : inputs.exclude.join(),
     scripts: inputs.scripts.map((path) => [
       path,
@@ -92,7 +94,7 @@ function withoutLogin<Some extends Place>(place: Some): Some {
 }
 
 function locationKey({ url }: Location): string {
-  return url.replace(/\/+$/, '');
+  return withoutEndSlash(url);
 }
 
 function sha256(content: string | Buffer): string {

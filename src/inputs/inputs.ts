@@ -22,6 +22,8 @@ export interface Inputs extends Dependencies {
   scripts: string[];
   /** Absent unless it is installed, or asked for its dependencies. */
   project?: OwnProject;
+  /** The git repositories that packages come from. They are checked out before the build. */
+  repositories: Repository[];
   /** The files of the projects and archives within the source that the build needs, sorted. */
   localFiles: string[];
 }
@@ -40,7 +42,7 @@ export function readInputs(spec: Spec, files: SourceFiles): Inputs {
   const project = ownProject(dependencies, spec.source?.installProject, files, scripts);
   return {
     ...dependencies,
-    repositories: placesIn(dependencies).flatMap(({ repository }): Repository[] => (repository ? [repository] : [])),
+    repositories: placesIn(dependencies).flatMap(({ repository }) => repository ?? []),
     exclude: sortedSet(spec.exclude.map(normalName)),
     scripts,
     project,

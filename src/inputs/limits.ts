@@ -102,8 +102,7 @@ export function withinTime<Result>(subject: string, work: () => Result): Result 
   try {
     return CALL.runInNewContext({ work }, { timeout: LIMITS.seconds.most * 1000 });
   } catch (error) {
-    throw (error as NodeJS.ErrnoException).code === 'ERR_SCRIPT_EXECUTION_TIMEOUT'
-      ? exceeded('seconds', subject)
-      : error;
+    const timedOut = (error as NodeJS.ErrnoException).code === 'ERR_SCRIPT_EXECUTION_TIMEOUT';
+    throw timedOut ? exceeded('seconds', subject) : error;
   }
 }

@@ -3,7 +3,8 @@ import { posix } from 'node:path';
 import type { SourceFiles } from '../api/source.ts';
 import type { Dependencies, Folder, Place } from './dependencies.ts';
 import { invalidAt, type Origin } from './origin.ts';
-import { ARCHIVE, folderPath, formatPlace, placesIn } from './place.ts';
+import { folderPath } from './paths.ts';
+import { ARCHIVE, formatPlace, placesIn } from './place.ts';
 import { sortedSet } from './requirement.ts';
 
 export const PROJECT_FILES = ['pyproject.toml', 'setup.py', 'setup.cfg'];

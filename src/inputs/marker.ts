@@ -18,10 +18,14 @@ const VARIABLES = new Set([
 
 const TOKEN = /"[^"\n]*"|'[^'\n]*'|===|[<>=!~]=|not\s+in\b|[\w.]+|\S/g;
 
+export function tokensOf(marker: string): string[] {
+  return marker.match(TOKEN) ?? [];
+}
+
 /** An environment marker with regular spaces and quotes, unless it is malformed. The resolver evaluates it. */
 export function normalMarker(text: string): string | undefined {
   checkLimit('marker', text.length, 'A requirement');
-  const tokens = (text.match(TOKEN) ?? []).map(normalToken);
+  const tokens = tokensOf(text).map(normalToken);
   let depth = 0;
   for (const token of tokens) {
     depth += Number(token === '(') - Number(token === ')');

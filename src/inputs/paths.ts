@@ -10,6 +10,16 @@ export function sourcePath(path: string, from = '.'): string | undefined {
   return joined === '.' || joined === '..' || joined.startsWith('../') || joined.endsWith('/') ? undefined : joined;
 }
 
+/** As `sourcePath`, for what may be a folder, and so the root itself. */
+export function folderPath(path: string, from = '.'): string | undefined {
+  const inside = sourcePath(`${path || '.'}/x`, from);
+  return inside && posix.dirname(inside);
+}
+
+export function beside(file: string, name: string): string {
+  return posix.join(posix.dirname(file), name);
+}
+
 /** Refuses names that could not be written into one folder as they are. */
 export function checkPaths(files: SourceFiles): void {
   for (const path of files.keys()) {

@@ -4,7 +4,7 @@ import { type Dependencies, noDependencies } from './dependencies.ts';
 import { invalidAt, type Origin } from './origin.ts';
 import { normalName, sortedSet } from './requirement.ts';
 
-export interface Option {
+interface Option {
   name: string;
   value: string;
 }
@@ -27,13 +27,13 @@ const SWITCHES = new Map<string, Partial<Dependencies>>([
 ]);
 
 export function parseOptions(text: string, origin: Origin): Option[] {
+  // Split as a shell would: quotes keep spaces, and are then dropped.
   const words = (text.match(/(?:"[^"]*"|'[^']*'|\S)+/g) ?? []).map((word) => word.replace(/(["'])(.*?)\1/g, '$2'));
   const options: Option[] = [];
   for (let word = words.shift(); word !== undefined; word = words.shift()) {
     const [, long, assigned, short = '', attached] = /^(?:(--[\w-]+)(?:=(.*))?|(-\w)=?(.+)?)$/.exec(word) ?? [];
-    if (!long && !short)
-      throw invalidAt(origin, 'there is more on this line than its options. Give each its own line.');
     const name = long ?? LONG_NAMES[short] ?? short;
+    if (!name) throw invalidAt(origin, 'there is more on this line than its options. Give each its own line.');
     options.push({ name, value: SWITCHES.has(name) ? '' : (assigned ?? attached ?? words.shift() ?? '') });
   }
   return options;
@@ -63,8 +63,9 @@ export function applyOption(into: Dependencies, { name, value }: Option, origin:
   else if (name === '--only-binary') into.onlyBinary.push(...packages());
   else if (/^(--config-settings|-C|--global-option|--install-option)$/.test(name)) {
     throw invalidAt(origin, `${name} is not passed to a package's build. Build its wheel with it, and name the wheel.`);
-  } else if (name !== '--use-feature')
+  } else if (name !== '--use-feature') {
     throw invalidAt(origin, `${name} is not an option that sparkenv reads here. Remove it.`);
+  }
 }
 
 /** The hashes among the options after a requirement. pip accepts the others there and ignores them, so files have them. */

@@ -1,8 +1,10 @@
 /** Where a requirement says that its package is: at a URL, in a repository, or in the source. */
+
 import { posix } from 'node:path';
+import { GIT_REF } from '../api/source.ts';
 import type { Dependencies, Place } from './dependencies.ts';
 import type { Origin } from './origin.ts';
-import { sourcePath } from './paths.ts';
+import { folderPath } from './paths.ts';
 
 export const ARCHIVE = /\.(whl|zip|tar\.gz|tgz)$/;
 
@@ -10,9 +12,6 @@ export const ARCHIVE = /\.(whl|zip|tar\.gz|tgz)$/;
 const PROJECT_ROOT = /^(file:\/\/\/\$\{PROJECT_ROOT\}|\{root:uri\})/;
 const LOCAL = /^(\.|\/|~|[A-Za-z]:[\\/]|(git\+)?file:)|^[\w.-]+[\\/]|^[\w.+-]+\.(whl|zip|tar\.gz|tgz)(\[|\s|;|$)/;
 const GIT = /^(?:git\+(?=https?:|ssh:|git:)|(?=git:))(\w+:\/\/(?!-)[^/\s]+\/[^\s@]+)(?:@(\S+))?$/;
-
-/** No option, and no refspec. */
-export const GIT_REF = /^\w[\w./+@-]*$/;
 
 /** uv would expand it, from an environment that holds the indexes' passwords. */
 export const VARIABLE = /\$\{\w+\}/;
@@ -51,20 +50,17 @@ export function parsePlace(text: string, origin: Origin): Place | string {
   return { url: text, subdirectory };
 }
 
-/** As `sourcePath`, for what may be a folder, and so the root itself. */
-export function folderPath(path: string, from = '.'): string | undefined {
-  const inside = sourcePath(`${path || '.'}/x`, from);
-  return inside && posix.dirname(inside);
-}
-
 export function formatPlace({ url, repository, subdirectory, path }: Place): string | undefined {
   if (path !== undefined) return /^(\.\.?(\/|$)|\/)/.test(path) ? path : `./${path}`;
   const fragment = subdirectory ? `subdirectory=${subdirectory}` : '';
-  if (repository)
-    return `git+${[repository.url, repository.ref].filter(Boolean).join('@')}${fragment && `#${fragment}`}`;
-  return !url || !fragment || url.includes('subdirectory=') ? url : `${url}${url.includes('#') ? '&' : '#'}${fragment}`;
+  if (repository) {
+    const { url: address, ref } = repository;
+    return `git+${address}${ref ? `@${ref}` : ''}${fragment && `#${fragment}`}`;
+  }
+  if (!url || !fragment || url.includes('subdirectory=')) return url;
+  return `${url}${url.includes('#') ? '&' : '#'}${fragment}`;
 }
 
-export function placesIn({ requirements, constraints, locked = [] }: Dependencies): Place[] {
+export function placesIn({ requirements, constraints, locked = [] }: Dependencies): (Place & { origin: Origin })[] {
   return [...requirements, ...constraints, ...locked];
 }

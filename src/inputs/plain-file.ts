@@ -2,23 +2,24 @@
 
 import { posix } from 'node:path';
 import { stringify, TomlError } from 'smol-toml';
+import { parseTable } from './document.ts';
 import { logicalLines } from './lines.ts';
 import { PROJECT_FILES } from './local-files.ts';
 import { normalName } from './requirement.ts';
 import { decodeText } from './text.ts';
-import { parseTable } from './toml.ts';
 
 const REQUIREMENTS = /(^|\/)(requirements\/[^/]+|[^/]*(requirements|constraints)[^/]*)\.(txt|in)$/;
 
 /** `all` is the paths of the files around it. What is inside a package is its data, and stays as it is. */
 export function plainFile(path: string, bytes: Buffer, all: string[]): Buffer {
   const name = posix.basename(path);
-  const requirements = REQUIREMENTS.exec(path);
-  if (!requirements && !PROJECT_FILES.includes(name)) return bytes;
+  const isRequirements = REQUIREMENTS.test(path);
+  if (!isRequirements && !PROJECT_FILES.includes(name)) return bytes;
   if (all.some((other) => other.endsWith('/__init__.py') && path.startsWith(`${posix.dirname(other)}/`))) return bytes;
   if (name === 'pyproject.toml') return Buffer.from(plainPyproject(path, decodeText(bytes)));
-  if (!requirements) return plainText(bytes);
-  return Buffer.from(logicalLines(decodeText(bytes)).reduce((plain, { text }) => `${plain}${respelt(text)}\n`, ''));
+  if (!isRequirements) return plainText(bytes);
+  const lines = logicalLines(decodeText(bytes)).map(({ text }) => `${respelt(text)}\n`);
+  return Buffer.from(lines.join(''));
 }
 
 /** As UTF-8 with `\n`, unless it is in a code page, which only its reader knows. */
@@ -45,6 +46,7 @@ function plainPyproject(path: string, text: string): string {
   }
 }
 
+/** The line with its package's name normalised. A file's name stays as it is. */
 function respelt(line: string): string {
   return line.replace(/^(?!.*\.(whl|zip|gz)\b)[A-Za-z0-9][\w.-]*(?=$|[\s[<>=!~;(@])/, normalName);
 }

@@ -1,4 +1,5 @@
 /** The administrator's restrictions. */
+
 import picomatch from 'picomatch';
 import type { Allowed } from '../api/allowed.ts';
 import { Failure } from '../api/failure.ts';
@@ -9,7 +10,8 @@ import type { NamedChannel } from './conda/spec.ts';
 import { type Location, redact } from './credentials.ts';
 import type { Inputs } from './inputs.ts';
 import { describeOrigin, type Origin } from './origin.ts';
-import { liesUnder } from './url-prefix.ts';
+import { placesIn } from './place.ts';
+import { liesUnder } from './url.ts';
 
 /** `indexes` and `channels` are the chart's defaults. The administrator chose them, so they are allowed too. */
 export interface Policy {
@@ -21,6 +23,7 @@ export interface Policy {
 /** Throws a Failure for what the administrator does not allow. `inputs` are absent until a repository is checked out. */
 export function enforcePolicy(policy: Policy, spec: Spec, inputs: Inputs | undefined): void {
   checkPod(policy.allowed, spec);
+  checkLabels(spec.build.labels ?? {});
   if (policy.allowed.sources.length === 0) return;
   for (const location of locationsInSpec(spec)) checkSource(policy, location);
   if (!inputs) return;
@@ -48,24 +51,29 @@ function refusal(where: string, what: string, allowed: string[]): Failure {
   return new Failure('NotAllowed', redact(`${where}: ${what} is not allowed. ${remedy}`));
 }
 
-/** By these, a Job knows its pods and sparkenv its builds. */
-const RESERVED_LABEL = new RegExp(`^((${GROUP}|batch.kubernetes.io)/|(controller-uid|job-name)$)`);
-
 function checkPod({ images, serviceAccounts }: Allowed, { image, build }: Spec): void {
   for (const [field, name] of Object.entries({ 'spec.image': image, 'spec.build.image': build.image })) {
     if (name && images.length > 0 && !picomatch.isMatch(name, images, { nonegate: true })) {
       throw refusal(field, name, images);
     }
   }
-  const { serviceAccountName: account = 'default', labels = {} } = build;
+  const account = build.serviceAccountName ?? 'default';
   if (serviceAccounts.length > 0 && !['default', ...serviceAccounts].includes(account)) {
     throw refusal('spec.build.serviceAccountName', account, serviceAccounts);
   }
-  const joinsService = (key: string): boolean =>
-    key === 'app.kubernetes.io/component' &&
-    labels[key] === 'operator' &&
-    labels['app.kubernetes.io/name'] === 'sparkenv';
-  const reserved = Object.keys(labels).find((key) => RESERVED_LABEL.test(key) || joinsService(key));
+}
+
+/** By these, a Job knows its pods and sparkenv its builds. */
+const RESERVED_PREFIXES = [`${GROUP}/`, 'batch.kubernetes.io/'];
+const RESERVED_LABELS = ['controller-uid', 'job-name'];
+
+function checkLabels(labels: Record<string, string>): void {
+  const component = 'app.kubernetes.io/component';
+  const joinsOperatorService = labels[component] === 'operator' && labels['app.kubernetes.io/name'] === 'sparkenv';
+  const taken = joinsOperatorService ? [...RESERVED_LABELS, component] : RESERVED_LABELS;
+  const reserved = Object.keys(labels).find(
+    (key) => taken.includes(key) || RESERVED_PREFIXES.some((prefix) => key.startsWith(prefix)),
+  );
   if (reserved) {
     throw new Failure('NotAllowed', `spec.build.labels: ${reserved} would make the pod pass for another. Remove it.`);
   }
@@ -79,11 +87,11 @@ function locationsInSpec(spec: Spec): Location[] {
   return git ? [...listed, { url: git.url, origin: { file: 'spec.source.git.url' } }] : listed;
 }
 
-function locationsInFiles({ index, extraIndexes, findLinks, requirements, constraints, locked }: Inputs): Location[] {
-  const placed = [...requirements, ...constraints, ...(locked ?? [])].flatMap(({ url, repository, origin }) =>
+function locationsInFiles(inputs: Inputs): Location[] {
+  const placed = placesIn(inputs).flatMap(({ url, repository, origin }) =>
     url ? { url, origin } : (repository ?? []),
   );
-  return [index ?? [], extraIndexes, findLinks, placed].flat();
+  return [inputs.index ?? [], inputs.extraIndexes, inputs.findLinks, placed].flat();
 }
 
 /** Those that the build would contact, once the configured ones have stood in. */

@@ -4,9 +4,10 @@ import { z } from 'zod';
 import { Failure } from '../api/failure.ts';
 import type { SourceFiles } from '../api/source.ts';
 import type { Dependencies, Project } from './dependencies.ts';
+import { readToml } from './document.ts';
 import { filesUnder, isProject } from './local-files.ts';
 import { normalName } from './requirement.ts';
-import { readToml, textOf } from './toml.ts';
+import { textOf } from './text.ts';
 
 export interface OwnProject extends Project {
   install: boolean;
@@ -29,12 +30,13 @@ const NOT_SHIPPED = /^(tests?|docs?|examples?)\/|^(setup|conftest|noxfile)\.py$/
 export function projectBeside(entry: string, files: SourceFiles): Project | undefined {
   const path = posix.dirname(entry);
   if (!isProject(path, files)) return undefined;
-  const { project, tool } = readToml(posix.join(path, 'pyproject.toml'), files, Facts);
+  const { project, tool } = readToml(posix.join(path, 'pyproject.toml'), files, Facts).data;
   const name = project?.name ?? tool?.poetry?.name;
   const isPackage = tool?.poetry?.['package-mode'] ?? tool?.uv?.package;
   return { path, name: name && normalName(name), isPackage, origin: { file: entry, line: 1 } };
 }
 
+/** `wanted` is `source.installProject`. There is no result if the build has nothing to do with the project. */
 export function ownProject(
   { project, requirements }: Dependencies,
   wanted: boolean | undefined,
@@ -42,9 +44,9 @@ export function ownProject(
   scripts: string[],
 ): OwnProject | undefined {
   // A requirements file names its project as any other package.
-  const listed = requirements.find(({ path }) => path === (project?.path ?? '.'));
-  if (listed)
-    return wanted === false ? { path: project?.path ?? '.', origin: listed.origin, install: false } : undefined;
+  const folder = project?.path ?? '.';
+  const listed = requirements.find(({ path }) => path === folder);
+  if (listed) return wanted === false ? { path: folder, origin: listed.origin, install: false } : undefined;
   if (!project && wanted) {
     throw new Failure(
       'InvalidSource',
@@ -56,6 +58,7 @@ export function ownProject(
   return install || project.dynamicExtras ? { ...project, install } : undefined;
 }
 
+/** Whether building the project would find code to put in a wheel, judged without running its backend. */
 function hasPackage({ path, name }: Project, files: SourceFiles, scripts: string[]): boolean {
   const code = filesUnder(path, files)
     // A job that is shipped as a script would run if it were imported.
@@ -63,9 +66,9 @@ function hasPackage({ path, name }: Project, files: SourceFiles, scripts: string
     .map((file) => (path === '.' ? file : file.slice(path.length + 1)))
     .filter((file) => !NOT_SHIPPED.test(file));
   const pyproject = posix.join(path, 'pyproject.toml');
-  const { 'build-system': system, tool } = readToml(pyproject, files, Facts);
-  const tops = code.map((file) => normalName(file.replace(/^src\//, '').replace(/\/.*|\.py$/, '')));
-  if (tops.includes(name ?? '')) return true;
+  const { 'build-system': system, tool } = readToml(pyproject, files, Facts).data;
+  const topLevelNames = code.map((file) => normalName(file.replace(/^src\//, '').replace(/\/.*|\.py$/, '')));
+  if (topLevelNames.includes(name ?? '')) return true;
   if (['setup.py', 'setup.cfg'].some((file) => /setup\(|^\[metadata\]/m.test(textOf(posix.join(path, file), files)))) {
     return code.length > 0;
   }

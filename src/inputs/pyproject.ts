@@ -3,14 +3,16 @@
 import { posix } from 'node:path';
 import { z } from 'zod';
 import type { Source, SourceFiles } from '../api/source.ts';
-import { type Dependencies, noDependencies } from './dependencies.ts';
-import { chosen, groupLines } from './groups.ts';
+import { groupLines, listedUnder } from './choices.ts';
+import type { Dependencies } from './dependencies.ts';
+import { readToml } from './document.ts';
 import { checkLimit, expand } from './limits.ts';
 import { invalidAt, type Origin } from './origin.ts';
+import { beside } from './paths.ts';
 import { projectBeside } from './project.ts';
 import { normalName, normalSpecifier, parseRequirement, type Requirement, sortedSet } from './requirement.ts';
-import { originIn, readToml, textOf } from './toml.ts';
-import { applyUvTable, UvTable } from './uv-table.ts';
+import { textOf } from './text.ts';
+import { UvTable, withUvTable } from './uv-table.ts';
 
 const Lines = z.array(z.string());
 
@@ -29,59 +31,65 @@ const Pyproject = z.object({
     .default({}),
   tool: z.object({ uv: UvTable }).prefault({}),
 });
+type Pyproject = z.infer<typeof Pyproject>;
 
 export function readPep621(entry: string, files: SourceFiles, source: Source): Dependencies {
-  const { project, tool, 'dependency-groups': groups } = readToml(entry, files, Pyproject);
-  const text = textOf(entry, files);
-  const originOf = (wanted: string): Origin => originIn(entry, text, wanted);
-  const extras = sortedSet((source.extras ?? []).map(normalName));
+  const { data, find } = readToml(entry, files, Pyproject);
+  const { project, tool } = data;
   const folder = posix.dirname(entry);
-  const dynamic = project
-    ? project.dynamic.includes('dependencies') ||
-      (extras.length > 0 && project.dynamic.includes('optional-dependencies'))
-    : ['setup.py', 'setup.cfg'].some((name) => declaresProject(posix.join(folder, name), files));
+  const extras = sortedSet((source.extras ?? []).map(normalName));
+  const dynamic = isDynamic(project, extras, folder, files);
+  const ownName = project?.name === undefined || dynamic ? undefined : normalName(project.name);
 
-  const extraLines = (extra: string): string[] =>
-    chosen(project?.['optional-dependencies'] ?? {}, extra, 'extra', entry);
-  /** A project may ask for its own extras by its own name. */
-  function read(line: string, parents: string[] = []): Requirement[] {
-    const requirement = parseRequirement(line, originOf(line));
-    if (requirement.name !== normalName(project?.name ?? '-') || dynamic) return [requirement];
-    checkLimit('includes', parents.length, entry);
-    const inner = readExtras(
-      requirement.extras.filter((extra) => !parents.includes(extra)),
-      parents,
-    );
-    return expand(inner, entry, (each) => [{ ...each, marker: both(each.marker, requirement.marker) }]);
+  /** A project may ask for its own extras by its own name. `parents` are the extras that led to these lines. */
+  function readLines(lines: string[], parents: string[] = []): Requirement[] {
+    return expand(lines, entry, (line) => {
+      const requirement = parseRequirement(line, find(line));
+      if (requirement.name !== ownName) return [requirement];
+      checkLimit('includes', parents.length, entry);
+      const unread = requirement.extras.filter((extra) => !parents.includes(extra));
+      // One at a time, so that a long marker meets the limit before it is copied to them all.
+      return expand(readExtras(unread, parents), entry, (each) => [underMarker(each, requirement.marker)]);
+    });
   }
   function readExtras(names: string[], parents: string[] = []): Requirement[] {
-    return expand(names, entry, (extra) => expand(extraLines(extra), entry, (line) => read(line, [...parents, extra])));
+    const table = project?.['optional-dependencies'] ?? {};
+    return expand(names, entry, (extra) => readLines(listedUnder('extra', extra, table, entry), [...parents, extra]));
   }
 
-  const legacy = tool.uv['dev-dependencies'];
-  if (legacy) groups.dev = [...(groups.dev ?? []), ...legacy];
-  const grouped = expand(sortedSet((source.groups ?? []).map(normalName)), entry, (group) =>
-    groupLines(groups, group, entry),
-  );
+  const groups = groupsIn(data);
+  const asked = sortedSet((source.groups ?? []).map(normalName));
   const requirements = [
-    ...expand(project?.dependencies ?? [], entry, (line) => read(line)),
+    ...readLines(project?.dependencies ?? []),
     ...readExtras(dynamic ? [] : extras),
-    ...expand(grouped, entry, (line) => read(line)),
+    ...readLines(expand(asked, entry, (group) => groupLines(groups, group, entry))),
   ];
-  const found = { ...noDependencies(), requirements };
-  applyUvTable(found, tool.uv, originOf, isUnderUvLock(folder, files));
-  const beside = projectBeside(entry, files);
+  const found = withUvTable(requirements, tool.uv, find, isUnderUvLock(folder, files));
+  const own = projectBeside(entry, files);
   return {
     ...found,
     requirements: found.requirements.map((each) => fromFolder(folder, each)),
-    requiresPython: pythonRange(project?.['requires-python'], originOf('requires-python')),
-    project: beside && { ...beside, dynamicExtras: dynamic ? extras : undefined },
+    requiresPython: pythonRange(project?.['requires-python'], find('requires-python')),
+    project: own && { ...own, dynamicExtras: dynamic ? extras : undefined },
   };
+}
+
+/** Whether only the build backend knows what is asked for. */
+function isDynamic(project: Pyproject['project'], extras: string[], folder: string, files: SourceFiles): boolean {
+  if (!project) return ['setup.py', 'setup.cfg'].some((name) => declaresProject(posix.join(folder, name), files));
+  const { dynamic } = project;
+  return dynamic.includes('dependencies') || (extras.length > 0 && dynamic.includes('optional-dependencies'));
+}
+
+/** uv had a list of its own for `dev` before the standard came. */
+function groupsIn({ 'dependency-groups': groups, tool }: Pyproject): Pyproject['dependency-groups'] {
+  const legacy = tool.uv['dev-dependencies'];
+  return legacy ? { ...groups, dev: [...(groups.dev ?? []), ...legacy] } : groups;
 }
 
 /** Only the build backend can say what a `setup.py` or `setup.cfg` needs, but a pyproject.toml beside it has its say. */
 export function readSetup(entry: string, files: SourceFiles, source: Source): Dependencies {
-  return readPep621(posix.join(posix.dirname(entry), 'pyproject.toml'), files, source);
+  return readPep621(beside(entry, 'pyproject.toml'), files, source);
 }
 
 /** A `setup.cfg` is often no more than a linter's settings. */
@@ -95,17 +103,18 @@ export function declaresProject(path: string, files: SourceFiles): boolean {
 export function pythonRange(range: string | undefined, origin: Origin): Dependencies['requiresPython'] {
   if (!range) return undefined;
   const specifier = normalSpecifier(range.trim());
-  if (specifier === undefined)
-    throw invalidAt(origin, `"${range}" is not a range of versions. Write one such as >=3.10.`);
-  return { specifier, origin };
+  if (specifier !== undefined) return { specifier, origin };
+  throw invalidAt(origin, `"${range}" is not a range of versions. Write one such as >=3.10.`);
 }
 
 function isUnderUvLock(folder: string, files: SourceFiles): boolean {
   return files.has(posix.join(folder, 'uv.lock')) || (folder !== '.' && isUnderUvLock(posix.dirname(folder), files));
 }
 
-function both(one: string | undefined, other: string | undefined): string | undefined {
-  return one && other ? `( ${one} ) and ( ${other} )` : (one ?? other);
+/** Not by `allOf`, which spells the result otherwise: that would change the input hash. */
+function underMarker(requirement: Requirement, outer: string | undefined): Requirement {
+  const inner = requirement.marker;
+  return { ...requirement, marker: inner && outer ? `( ${inner} ) and ( ${outer} )` : (inner ?? outer) };
 }
 
 function fromFolder(folder: string, requirement: Requirement): Requirement {

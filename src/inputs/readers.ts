@@ -1,27 +1,66 @@
+/** Which file of a source lists its dependencies, and what reads it. */
+import { posix } from 'node:path';
 import { z } from 'zod';
 import { Failure } from '../api/failure.ts';
 import type { Source, SourceFiles } from '../api/source.ts';
+import { readEnvironmentFile } from './conda/environment.ts';
 import { isExplicitList, readExplicitList } from './conda/explicit.ts';
-import { CONDA_READERS } from './conda/readers.ts';
-import { type Dependencies, noDependencies, type Reader } from './dependencies.ts';
+import { type Dependencies, noDependencies } from './dependencies.ts';
+import { readToml } from './document.ts';
+import { readPipfile, readPipfileLock } from './locks/pipfile.ts';
+import { readPoetryLock } from './locks/poetry-lock.ts';
 import { readPoetryTable } from './locks/poetry-table.ts';
-import { LOCK_READERS, lockBeside } from './locks/readers.ts';
-import { sourcePath } from './paths.ts';
+import { readPylock } from './locks/pylock.ts';
+import { readUvLock } from './locks/uv-lock.ts';
+import { beside, sourcePath } from './paths.ts';
 import { projectBeside } from './project.ts';
 import { declaresProject, readPep621, readSetup } from './pyproject.ts';
 import { readRequirementsFile } from './requirements-file.ts';
 import { readScript } from './script.ts';
-import { readToml, textOf } from './toml.ts';
+import { textOf } from './text.ts';
 
-/** The kinds of dependency file, from the most exact to the least. The first that fits is used. */
+/** One kind of dependency file. */
+interface Reader {
+  /** The files to look for when the source names none. */
+  usualNames: string[];
+  /** Tested against the file's path. */
+  reads: RegExp;
+  read(entry: string, files: SourceFiles, source: Source): Dependencies;
+  /** It lists packages, and says nothing of a project that may lie beside it. */
+  isList?: true;
+}
+
+/** It may have any other name too, since its content gives it away. */
+const EXPLICIT_LIST: Reader = {
+  usualNames: ['conda-linux-64.lock'],
+  reads: /(^|\/)conda-[\w-]+\.lock$/,
+  read: readExplicitList,
+  isList: true,
+};
+
+/**
+ * From the most exact to the least, and the first that fits is used.
+ * A tool's own lock comes before one that may have been exported from it.
+ */
 const READERS: Reader[] = [
-  ...LOCK_READERS,
-  { usualName: 'requirements.txt', reads: /\.(txt|in|pip)$/i, read: readRequirementsFile },
-  ...CONDA_READERS,
-  { usualName: 'pyproject.toml', reads: /(^|\/)pyproject\.toml$/, read: readPyproject },
-  { usualName: 'setup.py', reads: /(^|\/)setup\.py$/, read: readSetup },
-  { usualName: 'setup.cfg', reads: /(^|\/)setup\.cfg$/, read: readSetup },
+  { usualNames: ['uv.lock'], reads: /(^|\/)uv\.lock$/, read: readUvLock },
+  { usualNames: ['poetry.lock'], reads: /(^|\/)poetry\.lock$/, read: readPoetryLock },
+  { usualNames: ['pylock.toml'], reads: /(^|[/.-])pylock(\.[^./]+)?\.toml$/, read: readPylock },
+  { usualNames: ['Pipfile.lock'], reads: /(^|\/)Pipfile\.lock$/, read: readPipfileLock },
+  { usualNames: ['Pipfile'], reads: /(^|\/)Pipfile$/, read: readPipfile },
+  { usualNames: ['requirements.txt'], reads: /\.(txt|in|pip)$/i, read: readRequirementsFile, isList: true },
+  { usualNames: ['environment.yml', 'environment.yaml'], reads: /\.ya?ml$/i, read: readEnvironmentFile, isList: true },
+  EXPLICIT_LIST,
+  { usualNames: ['pyproject.toml'], reads: /(^|\/)pyproject\.toml$/, read: readPyproject },
+  { usualNames: ['setup.py', 'setup.cfg'], reads: /(^|\/)setup\.(py|cfg)$/, read: readSetup },
+  { usualNames: [], reads: /\.py$/, read: readScript, isList: true },
 ];
+
+/** A lock is read in place of the project's file beside it. */
+const LOCKS_OF = new Map([
+  ['pyproject.toml', ['uv.lock', 'poetry.lock', 'pylock.toml']],
+  ['Pipfile', ['Pipfile.lock']],
+]);
 
 const EXAMPLES = 'requirements.txt, pyproject.toml, setup.py, Pipfile or environment.yml';
 
@@ -29,11 +68,10 @@ const EXAMPLES = 'requirements.txt, pyproject.toml, setup.py, Pipfile or environ
 export function readDependencies(source: Source, files: SourceFiles): Dependencies {
   const file = source.file === undefined ? detect(source, files) : named(source.file, files);
   if (file === undefined) return noDependencies();
-  const entry = lockBeside(file, files) ?? file;
-  const read = readerOf(entry, files);
+  const locks = (LOCKS_OF.get(posix.basename(file)) ?? []).map((name) => beside(file, name));
+  const entry = locks.find((path) => files.has(path)) ?? file;
+  const { read, isList } = readerOf(entry, files);
   const found = read(entry, files, source);
-  // These list packages, and say nothing of a project that may lie beside them.
-  const isList = found.conda !== undefined || read === readRequirementsFile || read === readScript;
   if (isList && (source.extras?.length || source.groups?.length)) {
     throw new Failure(
       'InvalidSpec',
@@ -43,17 +81,17 @@ export function readDependencies(source: Source, files: SourceFiles): Dependenci
   return isList && !source.installProject ? found : { ...found, project: found.project ?? projectBeside(entry, files) };
 }
 
-function readerOf(entry: string, files: SourceFiles): Reader['read'] {
-  if (isExplicitList(textOf(entry, files))) return readExplicitList;
-  const read = READERS.find(({ reads }) => reads.test(entry))?.read ?? (entry.endsWith('.py') && readScript);
-  if (read) return read;
+function readerOf(entry: string, files: SourceFiles): Reader {
+  const reader = isExplicitList(textOf(entry, files)) ? EXPLICIT_LIST : READERS.find(({ reads }) => reads.test(entry));
+  if (reader) return reader;
   throw new Failure('InvalidSource', `${entry} is not a kind of file that sparkenv reads. Use one like ${EXAMPLES}.`);
 }
 
 const Tools = z.object({ tool: z.object({ poetry: z.object({}).optional() }).optional() });
 
 function readPyproject(entry: string, files: SourceFiles, source: Source): Dependencies {
-  return (readToml(entry, files, Tools).tool?.poetry ? readPoetryTable : readPep621)(entry, files, source);
+  const read = readToml(entry, files, Tools).data.tool?.poetry ? readPoetryTable : readPep621;
+  return read(entry, files, source);
 }
 
 function named(file: string, files: SourceFiles): string {
@@ -68,18 +106,12 @@ function detect(source: Source, files: SourceFiles): string | undefined {
     // environment.yaml is a natural name for a PythonEnvironment too.
     return files.has(name) && !(/\.ya?ml$/.test(name) && /^apiVersion:/m.test(textOf(name, files)));
   };
-  const entry = READERS.map(({ usualName }) => usualName).find(counts);
+  const entry = READERS.flatMap(({ usualNames }) => usualNames).find(counts);
   if (entry || source.scripts?.length) return entry;
-  if (files.has('pyproject.toml')) {
-    throw new Failure(
-      'InvalidSource',
-      'pyproject.toml declares no dependencies. Add a [project] table, or name another file.',
-    );
-  }
-  throw new Failure(
-    'InvalidSource',
-    `The source has no ${EXAMPLES}. Add one, or name the file. ${listing(files)}`.trim(),
-  );
+  const message = files.has('pyproject.toml')
+    ? 'pyproject.toml declares no dependencies. Add a [project] table, or name another file.'
+    : `The source has no ${EXAMPLES}. Add one, or name the file. ${listing(files)}`;
+  throw new Failure('InvalidSource', message.trim());
 }
 
 export function listing(files: SourceFiles): string {

@@ -2,10 +2,14 @@ import { createHash } from 'node:crypto';
 import type { SourceFiles } from '../api/source.ts';
 import type { Architecture, Spec } from '../api/spec.ts';
 import { inputHash } from './hash.ts';
+import type { Inputs } from './inputs.ts';
 
-/** The input hash of any spec. A repository is read only by the build, so its address stands for its files. */
-export function requestHash(spec: Spec, files: SourceFiles, architecture: Architecture): string {
-  if (!spec.source?.git) return inputHash(spec, files, architecture);
+/**
+ * The input hash of any spec. A repository is read only by the build, so its address stands for its files.
+ * `inputs` saves reading the files a second time.
+ */
+export function requestHash(spec: Spec, files: SourceFiles, architecture: Architecture, inputs?: Inputs): string {
+  if (!spec.source?.git) return inputHash(spec, files, architecture, inputs);
   const { git, file, extras, groups, installProject, scripts } = spec.source;
   const rest = inputHash({ ...spec, source: undefined }, files, architecture);
   const hashed = { rest, url: git.url, ref: git.ref, path: git.path, file, extras, groups, installProject, scripts };

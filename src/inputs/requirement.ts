@@ -34,9 +34,8 @@ export function parseRequirement(text: string, origin: Origin, hashes: string[] 
   const refuse = (advice: string): never => {
     throw invalidAt(origin, `cannot use "${text}". ${advice}`);
   };
-  const [name = '', extraList = '', rest = ''] = isPlace(text)
-    ? unnamed(text)
-    : (HEAD.exec(text)?.slice(1) ?? refuse(EXAMPLE));
+  const parts = isPlace(text) ? unnamed(text) : HEAD.exec(text)?.slice(1);
+  const [name = '', extraList = '', rest = ''] = parts ?? refuse(EXAMPLE);
   const extras = extraList.split(',').flatMap((extra) => extra.trim() || []);
   if (!extras.every((extra) => new RegExp(`^${NAME}$`).test(extra))) refuse('Write extras as in pyspark[sql,connect].');
 
@@ -46,9 +45,8 @@ export function parseRequirement(text: string, origin: Origin, hashes: string[] 
   const marker = split < 0 ? undefined : (normalMarker(rest.slice(split).replace(';', '')) ?? refuse(MARKER_EXAMPLE));
   const place = target.startsWith('@') ? parsePlace(target.slice(1).trim(), origin) : undefined;
   if (typeof place === 'string') return refuse(place);
-  const specifier = place
-    ? ''
-    : (normalSpecifier(target) ?? refuse(/^=[^=]/.test(target) ? 'Write == for =.' : EXAMPLE));
+  const specifier = place ? '' : normalSpecifier(target);
+  if (specifier === undefined) return refuse(/^=[^=]/.test(target) ? 'Write == for =.' : EXAMPLE);
   return {
     name: normalName(name),
     extras: sortedSet(extras.map(normalName)),

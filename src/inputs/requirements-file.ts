@@ -3,13 +3,13 @@ import type { SourceFiles } from '../api/source.ts';
 import { type Dependencies, noDependencies } from './dependencies.ts';
 import { refuseFrozen } from './frozen.ts';
 import { budget, checkLimit } from './limits.ts';
-import { logicalLines } from './lines.ts';
+import { type Line, logicalLines } from './lines.ts';
 import { invalidAt, type Origin } from './origin.ts';
 import { sourcePath } from './paths.ts';
 import { applyOption, hashesIn, parseOptions } from './pip-options.ts';
 import { isPlace } from './place.ts';
 import { parseRequirement, type Requirement } from './requirement.ts';
-import { textOf } from './toml.ts';
+import { textOf } from './text.ts';
 
 type Role = 'requirements' | 'constraints';
 
@@ -20,6 +20,11 @@ const INCLUDES = new Map<string, Role>([
 
 /** Reads a pip requirements file, and the files that it includes. */
 export function readRequirementsFile(entry: string, files: SourceFiles): Dependencies {
+  return readRequirementLines(entry, logicalLines(textOf(entry, files)), files);
+}
+
+/** The same for lines that stand in another kind of file, as in a conda file's `pip:` section. */
+export function readRequirementLines(entry: string, entryLines: Line[], files: SourceFiles): Dependencies {
   const found = noDependencies();
   const seen = new Set<string>();
   const spend = budget('entries', entry);
@@ -28,7 +33,7 @@ export function readRequirementsFile(entry: string, files: SourceFiles): Depende
     if (seen.has(`${role} ${file}`)) return;
     checkLimit('includes', parents.length, entry);
     seen.add(`${role} ${file}`);
-    const lines = logicalLines(textOf(file, files));
+    const lines = file === entry ? entryLines : logicalLines(textOf(file, files));
     spend(lines.length);
     refuseFrozen(file, lines);
     for (const { text: written, number } of lines) {

@@ -2,12 +2,12 @@
 import { z } from 'zod';
 import { Failure } from '../api/failure.ts';
 import type { SourceFiles } from '../api/source.ts';
-import { type Dependencies, noDependencies } from './dependencies.ts';
-import type { Origin } from './origin.ts';
+import type { Dependencies } from './dependencies.ts';
+import { parseDocument } from './document.ts';
 import { pythonRange } from './pyproject.ts';
 import { parseRequirement } from './requirement.ts';
-import { originIn, parseToml, textOf } from './toml.ts';
-import { applyUvTable, UvTable } from './uv-table.ts';
+import { textOf } from './text.ts';
+import { UvTable, withUvTable } from './uv-table.ts';
 
 const BLOCK = /^# \/\/\/ script\n((?:#(?: .*)?\n)*)# \/\/\/$/m;
 
@@ -28,12 +28,11 @@ export function readScript(entry: string, files: SourceFiles): Dependencies {
   }
   // Blank lines stand for what comes before, so that the numbers are the script's.
   const text = `${script.slice(0, block.index).replace(/[^\n]/g, '')}\n${block[1]?.replace(/^# ?/gm, '')}`;
-  const originOf = (wanted: string): Origin => originIn(entry, text, wanted);
-  const { dependencies, tool, 'requires-python': range } = parseToml(entry, text, Metadata);
-  const found = {
-    ...noDependencies(),
-    requirements: dependencies.map((line) => parseRequirement(line, originOf(line))),
+  const { data, find } = parseDocument(entry, text, Metadata);
+  const requirements = data.dependencies.map((line) => parseRequirement(line, find(line)));
+  return {
+    ...withUvTable(requirements, data.tool.uv, find),
+    requiresPython: pythonRange(data['requires-python'], find('requires-python')),
+    entryScript: entry,
   };
-  applyUvTable(found, tool.uv, originOf);
-  return { ...found, requiresPython: pythonRange(range, originOf('requires-python')), entryScript: entry };
 }

@@ -1,3 +1,15 @@
+import type { SourceFiles } from '../api/source.ts';
+import { checkLimit, LIMITS } from './limits.ts';
+
+/** The text of a file of the source, within the limits. A file that is missing is empty. */
+export function textOf(file: string, files: SourceFiles): string {
+  const bytes = files.get(file) ?? Buffer.of();
+  checkLimit('fileBytes', bytes.length, file);
+  const text = decodeText(bytes);
+  checkLimit('lines', text.split('\n', LIMITS.lines.most + 1).length, file);
+  return text;
+}
+
 /** The text of a file however it was saved, with `\n` for line ends. */
 export function decodeText(bytes: Buffer): string {
   return decode(bytes)

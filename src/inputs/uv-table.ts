@@ -2,59 +2,70 @@
 
 import { posix } from 'node:path';
 import { z } from 'zod';
-import type { Dependencies } from './dependencies.ts';
+import { type Dependencies, noDependencies } from './dependencies.ts';
+import { OptionalText } from './document.ts';
 import { expand } from './limits.ts';
 import { invalidAt, type Origin } from './origin.ts';
 import { applyOption } from './pip-options.ts';
 import { formatRequirement, normalName, parseRequirement, type Requirement } from './requirement.ts';
 
-const Text = z.string().optional();
 const UvSource = z.object({
-  ...{ git: Text, rev: Text, tag: Text, branch: Text, url: Text, path: Text, subdirectory: Text },
-  ...{ index: Text, marker: Text, workspace: z.unknown().optional() },
+  git: OptionalText,
+  rev: OptionalText,
+  tag: OptionalText,
+  branch: OptionalText,
+  url: OptionalText,
+  path: OptionalText,
+  subdirectory: OptionalText,
+  index: OptionalText,
+  marker: OptionalText,
+});
+type UvSource = z.infer<typeof UvSource>;
+
+const UvIndex = z.object({
+  url: z.string(),
+  name: OptionalText,
+  default: z.boolean().optional(),
+  explicit: z.boolean().optional(),
 });
 
 export const UvTable = z
   .object({
     sources: z.record(z.string(), z.union([z.array(UvSource), UvSource])).default({}),
-    index: z
-      .array(
-        z.object({ url: z.string(), name: Text, default: z.boolean().optional(), explicit: z.boolean().optional() }),
-      )
-      .default([]),
+    index: z.array(UvIndex).default([]),
     'constraint-dependencies': z.array(z.string()).default([]),
     'dev-dependencies': z.array(z.string()).optional(),
   })
   .prefault({});
 export type UvTable = z.infer<typeof UvTable>;
 
-export function applyUvTable(
-  into: Dependencies,
+/** The requirements, each from where the table says, with its indexes and constraints. */
+export function withUvTable(
+  requirements: Requirement[],
   uv: UvTable,
-  originOf: (text: string) => Origin,
+  find: (text: string) => Origin,
   hasLock = false,
-): void {
-  const sourcesOf = ({ name }: Requirement): z.infer<typeof UvSource>[] =>
+): Dependencies {
+  const found = noDependencies();
+  const sourcesOf = ({ name }: Requirement): UvSource[] =>
     Object.entries(uv.sources).flatMap(([key, sources]) => (normalName(key) === name ? sources : []));
-  const { file } = originOf('sources');
-  const used = expand(into.requirements, file, sourcesOf).map(({ index }) => index);
+  const { file } = find('sources');
+  const used = expand(requirements, file, sourcesOf).map(({ index }) => index);
   for (const index of uv.index.filter(({ name, explicit }) => !explicit || used.includes(name))) {
     const name = index.default ? '--index-url' : '--extra-index-url';
-    applyOption(into, { name, value: index.url }, originOf(index.url));
+    applyOption(found, { name, value: index.url }, find(index.url));
   }
-  into.constraints.push(...uv['constraint-dependencies'].map((line) => parseRequirement(line, originOf(line))));
-  into.requirements = expand(into.requirements, file, (requirement) => {
-    const placed = expand(sourcesOf(requirement), file, (source) =>
-      source.index ? [] : [placedBy(source, requirement, hasLock)],
-    );
+  found.constraints = uv['constraint-dependencies'].map((line) => parseRequirement(line, find(line)));
+  found.requirements = expand(requirements, file, (requirement) => {
+    const places = sourcesOf(requirement).filter(({ index }) => !index);
+    const placed = expand(places, file, (source) => [placedBy(source, requirement, hasLock)]);
     // Where no source's marker holds, an index supplies it.
-    return placed.length > 0 && sourcesOf(requirement).some(({ marker, index }) => !marker && !index)
-      ? placed
-      : [...placed, requirement];
+    return places.some(({ marker }) => !marker) ? placed : [...placed, requirement];
   });
+  return found;
 }
 
-function placedBy(source: z.infer<typeof UvSource>, requirement: Requirement, hasLock: boolean): Requirement {
+function placedBy(source: UvSource, requirement: Requirement, hasLock: boolean): Requirement {
   const { name, origin } = requirement;
   const { git, url, path, subdirectory } = source;
   if (!git && !url && !path) {

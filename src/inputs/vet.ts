@@ -2,7 +2,6 @@ import { Failure } from '../api/failure.ts';
 import type { SourceFiles } from '../api/source.ts';
 import type { Architecture, Spec } from '../api/spec.ts';
 import { redact } from './credentials.ts';
-import { inputHash } from './hash.ts';
 import { readInputs } from './inputs.ts';
 import { withinTime } from './limits.ts';
 import { enforcePolicy, type Policy } from './policy.ts';
@@ -18,10 +17,9 @@ const MESSAGE_LENGTH = 32_768;
 export function vetSource(policy: Policy, spec: Spec, files: SourceFiles, architecture: Architecture): string {
   try {
     return withinTime('The source', () => {
-      const isRepository = spec.source?.git !== undefined;
-      const inputs = isRepository ? undefined : readInputs(spec, files);
+      const inputs = spec.source?.git ? undefined : readInputs(spec, files);
       enforcePolicy(policy, spec, inputs);
-      return inputs ? inputHash(spec, files, architecture, inputs) : requestHash(spec, files, architecture);
+      return requestHash(spec, files, architecture, inputs);
     });
   } catch (error) {
     const unforeseen = `The source cannot be read (${error}). Simplify it, and report this as a fault of sparkenv.`;

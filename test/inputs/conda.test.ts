@@ -76,6 +76,7 @@ test.each([
   ['dependencies:\n\t- a', 'line 2: this is not valid YAML'],
   ['dependencies: a', 'line 1: dependencies must be a list'],
   ['dependencies:\n- a\n- pipp: [b]', 'line 3: "pipp:" is not a section'],
+  ['dependencies:\n- pip: [a, b, c=1]', 'line 2: cannot use "c=1"'],
   ['dependencies:\n- a; os_name == "nt"', 'line 2: cannot use'],
   ['dependencies:\n- a[channel=other]', 'line 2: cannot use'],
   ['dependencies: []\nchannels: [./local]', 'line 2: "./local" is not a channel'],

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { Allowed } from '../../src/api/allowed.ts';
 import { inlineFiles } from '../../src/api/source.ts';
 import { Spec } from '../../src/api/spec.ts';
-import { liesUnder } from '../../src/inputs/url-prefix.ts';
+import { liesUnder } from '../../src/inputs/url.ts';
 import { vetSource } from '../../src/inputs/vet.ts';
 
 const POLICY = {
@@ -78,6 +78,7 @@ test.each([
   [{ build: { image: 'gcc' } }, /^NotAllowed: spec.build.image: gcc/],
   [{ build: { serviceAccountName: 'admin' } }, /^NotAllowed: spec.build.serviceAccountName: admin .*builder$/],
   [{ build: { serviceAccountName: 'builder', labels: { team: 'a' } } }, /^allowed/],
+  [{ build: { labels: { 'sparkenv-dev/team': 'a' } } }, /^allowed/],
   [{ build: { labels: { 'sparkenv.dev/build-of': 'b' } } }, /^NotAllowed: spec.build.labels/],
   [{ build: { labels: { 'batch.kubernetes.io/job-name': 'b' } } }, /^NotAllowed: spec.build.labels/],
   [

@@ -41,12 +41,13 @@ test("follows uv's sources", () => {
 });
 
 test.each([
-  [project(), { extras: ['slow'] }, 'no extra named slow. Choose from: Fast_IO, all.'],
+  [project(), { extras: ['slow'] }, 'no extra named slow. Choose from: all, fast-io.'],
   [project('loop = [{ include-group = "loop" }]'), { groups: ['loop'] }, 'loop -> loop'],
   [project('[tool.uv.sources]\na = { workspace = true }'), {}, 'line 4: a is a workspace member'],
   [{ 'pyproject.toml': '[tool.ruff]' }, {}, 'pyproject.toml declares no dependencies'],
-  [project('oops'), {}, 'pyproject.toml line 12: '],
-  [{ 'pyproject.toml': '[project]\ndependencies = "a"' }, {}, 'project.dependencies cannot be read'],
+  [project('oops'), {}, 'pyproject.toml line 12: this is not valid TOML ('],
+  [project('<<<<<<< HEAD'), {}, 'pyproject.toml line 12: a merge conflict'],
+  [{ 'pyproject.toml': '[project]\ndependencies = "a"' }, {}, 'line 2: cannot read project.dependencies'],
   [{ 'requirements.txt': '-e .' }, {}, 'line 1: the source has no pyproject.toml or setup.py'],
   [{ 'requirements.txt': '-f wheels' }, {}, 'line 1: the source has no wheels'],
   [{ 'requirements.txt': 'a' }, { extras: ['b'] }, 'has no extras or groups'],

@@ -9,7 +9,7 @@ import { invalidAt } from '../../inputs/origin.ts';
 import { placesIn } from '../../inputs/place.ts';
 import { plainFile } from '../../inputs/plain-file.ts';
 import { projectBeside } from '../../inputs/project.ts';
-import { textOf } from '../../inputs/toml.ts';
+import { textOf } from '../../inputs/text.ts';
 import type { Context } from '../context.ts';
 import { FolderFiles } from '../source/folder-files.ts';
 import { checkoutOf } from '../source/gather.ts';

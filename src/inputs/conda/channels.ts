@@ -1,22 +1,22 @@
 /** Which channel serves each that a conda file names. */
+
 import { Failure } from '../../api/failure.ts';
 import { type Location, redact } from '../credentials.ts';
+import { withoutEndSlash } from '../url.ts';
 import type { NamedChannel } from './spec.ts';
 
 /** Anaconda's own channels, by name or by the end of their URL. */
 const COMMERCIAL = /^(defaults|anaconda|main|r|free|msys2)$|(^|\/)pkgs\/(main|r|free|pro|msys2)$|\/anaconda$/;
 const DEFAULTS = /^defaults$|(^|\/)pkgs\/main$/;
 
-const bare = (url: string): string => url.replace(/\/+$/, '');
-
 /** The configured stand-in, else the channel itself, unless it is commercial. A `url` that is a name is rattler's. */
 export function channelFor({ name, credentials }: NamedChannel, configured: Location[]): Location | undefined {
   const path = name.includes('://') ? name.replace(/.*\//, '') : name;
   const endings = DEFAULTS.test(name) ? ['defaults', 'main'] : [path];
   const standIn =
-    configured.find(({ url }) => bare(url) === name) ??
-    configured.find(({ url }) => endings.some((ending) => bare(url).endsWith(`/${ending}`)));
-  if (standIn) return { ...standIn, url: bare(standIn.url) };
+    configured.find(({ url }) => withoutEndSlash(url) === name) ??
+    configured.find(({ url }) => endings.some((ending) => withoutEndSlash(url).endsWith(`/${ending}`)));
+  if (standIn) return { ...standIn, url: withoutEndSlash(standIn.url) };
   return COMMERCIAL.test(name) ? undefined : { url: name, credentials };
 }
 
@@ -32,7 +32,7 @@ export function chooseChannels(
 ): { channels: Location[]; warnings: string[] } {
   const usable = named.flatMap((channel) => channelFor(channel, configured) ?? []);
   const skipped = named.filter((channel) => !channelFor(channel, configured));
-  const channels = usable.length > 0 ? usable : configured.map((each) => ({ ...each, url: bare(each.url) }));
+  const channels = usable.length > 0 ? usable : configured.map((each) => ({ ...each, url: withoutEndSlash(each.url) }));
   if (channels.length === 0 && skipped[0]) {
     throw new Failure('InvalidSource', `${file}: ${commercialTerms(skipped[0].name)}. List it, or use conda-forge.`);
   }

@@ -3,9 +3,9 @@ import type { SourceFiles } from '../../api/source.ts';
 import type { Dependencies } from '../dependencies.ts';
 import { logicalLines } from '../lines.ts';
 import { invalidAt, type Origin } from '../origin.ts';
-import { textOf } from '../toml.ts';
-import { readPipSection } from './pip.ts';
-import type { ListedPackage } from './readers.ts';
+import { readRequirementLines } from '../requirements-file.ts';
+import { textOf } from '../text.ts';
+import type { ListedPackage } from './inputs.ts';
 import { parseChannel } from './spec.ts';
 
 const PACKAGE =
@@ -30,7 +30,7 @@ export function readExplicitList(file: string, files: SourceFiles): Dependencies
     const requirement = /^# pip (\S+ (?:@ |===? ?)\S+)\s*$/.exec(line)?.[1];
     return requirement ? { text: requirement, number: at + 1 } : [];
   });
-  return { ...readPipSection(file, pip, files), conda: { kind: 'explicit', file, packages } };
+  return { ...readRequirementLines(file, pip, files), conda: { kind: 'explicit', file, packages } };
 }
 
 function parseListed(text: string, origin: Origin): ListedPackage {

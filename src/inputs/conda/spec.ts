@@ -1,6 +1,8 @@
 /** A conda match specification, read far enough to know its package and channel. The solver reads the rest. */
+
 import { type Credentials, locationOf } from '../credentials.ts';
 import { invalidAt, type Origin } from '../origin.ts';
+import { withoutEndSlash } from '../url.ts';
 
 export interface NamedChannel {
   /** A name such as `conda-forge`, or a URL with no password in it. */
@@ -39,14 +41,14 @@ export function formatCondaSpec({ name, versions }: Pick<CondaSpec, 'name' | 've
 }
 
 export function parseChannel(text: string, origin: Origin): NamedChannel {
-  const bare = text.trim().replace(/\/+$/, '');
+  const bare = withoutEndSlash(text.trim());
   if (/\$\{?\w/.test(bare)) {
     throw invalidAt(origin, 'variables are not expanded. List the channel in spec.channels with a secretRef.');
   }
   if (/^\w[\w.-]*(\/\w[\w.-]*)*$/.test(bare)) return { name: bare, origin };
   if (/^https?:\/\/\S+$/.test(bare) && URL.canParse(bare)) {
     const { url, credentials } = locationOf(bare);
-    return { name: url.replace(/\/$/, ''), credentials, origin };
+    return { name: withoutEndSlash(url), credentials, origin };
   }
   throw invalidAt(origin, `"${text}" is not a channel that a build can reach. Write a name or an http(s) URL.`);
 }

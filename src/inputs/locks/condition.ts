@@ -1,12 +1,12 @@
 /** Markers, as far as they can be worked out before the interpreter is known. */
+
 import { checkLimit } from '../limits.ts';
+import { tokensOf } from '../marker.ts';
 
 /** A marker, or the answer if it is the same on every machine. */
 export type Condition = string | boolean;
 
 type Comparison = [left: string, operator: string, right: string];
-
-const TOKEN = /"[^"]*"|'[^']*'|===|[<>=!~]=|not\s+in\b|[\w.]+|\S/g;
 
 export function allOf(conditions: Condition[]): Condition {
   return joined(conditions, 'and');
@@ -21,18 +21,15 @@ function joined(conditions: Condition[], word: 'and' | 'or'): Condition {
   if (conditions.includes(decisive)) return decisive;
   const open = [...new Set(conditions.filter((each) => typeof each === 'string'))].sort();
   if (open.length < 2) return open[0] ?? !decisive;
-  checkLimit(
-    'marker',
-    open.reduce((sum, each) => sum + each.length, 0),
-    'The dependency file',
-  );
+  const length = open.reduce((sum, each) => sum + each.length, 0);
+  checkLimit('marker', length, 'The dependency file');
   return open.map((each) => (word === 'and' && each.includes(' or ') ? `( ${each} )` : each)).join(` ${word} `);
 }
 
 /** Replaces each comparison of a well-formed marker. `dual` also swaps `and` with `or`. */
 export function rewrite(condition: Condition, replace: (comparison: Comparison) => Condition, dual = false): Condition {
   if (typeof condition === 'boolean') return condition !== dual;
-  const tokens: string[] = condition.match(TOKEN) ?? [];
+  const tokens = tokensOf(condition);
   const series = (word: string, item: () => Condition): Condition[] => {
     const items = [item()];
     while (tokens[0] === word && tokens.shift()) items.push(item());

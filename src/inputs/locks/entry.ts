@@ -2,11 +2,12 @@
 
 import { posix } from 'node:path';
 import { z } from 'zod';
+import { GIT_REF } from '../../api/source.ts';
 import type { LockedPackage, Place } from '../dependencies.ts';
 import { normalMarker } from '../marker.ts';
 import { invalidAt, type Origin } from '../origin.ts';
-import { sourcePath } from '../paths.ts';
-import { GIT_REF, SUBDIRECTORY_ADVICE, subdirectoryOf, VARIABLE, VARIABLE_ADVICE } from '../place.ts';
+import { folderPath } from '../paths.ts';
+import { SUBDIRECTORY_ADVICE, subdirectoryOf, VARIABLE, VARIABLE_ADVICE } from '../place.ts';
 import { normalName, type Requirement, sortedSet } from '../requirement.ts';
 
 export const Name = z
@@ -36,14 +37,8 @@ export function byName<Value>(value: z.ZodType<Value>): z.ZodDefault<z.ZodType<M
     .default(() => new Map());
 }
 
-export function beside(file: string, name: string): string {
-  return posix.join(posix.dirname(file), name);
-}
-
 export function atPath(path: string, origin: Origin): Place {
-  const folder = posix.dirname(origin.file);
-  const trimmed = path.replace(/^file:(?=\.)/, '').replace(/(?<=.)[\\/]+$/, '') || '.';
-  const found = trimmed !== '/' && posix.join(folder, trimmed) === '.' ? '.' : sourcePath(trimmed, folder);
+  const found = folderPath(path.replace(/^file:(?=\.)/, ''), posix.dirname(origin.file));
   if (found) return { path: found };
   throw invalidAt(origin, `${path} is outside the source. Move it inside, or publish it to an index.`);
 }

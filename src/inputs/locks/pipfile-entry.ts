@@ -1,24 +1,25 @@
 /** What a Pipfile and its lock write alike: packages and indexes. */
+
 import { z } from 'zod';
 import { locationOf } from '../credentials.ts';
 import type { Dependencies, Place } from '../dependencies.ts';
+import { OptionalText } from '../document.ts';
 import { invalidAt, type Origin } from '../origin.ts';
+import { VARIABLE_ADVICE } from '../place.ts';
 import { parseRequirement, type Requirement } from '../requirement.ts';
 import { allOf, markerOf } from './condition.ts';
 import { atGit, atPath, atUrl, Hash, Name } from './entry.ts';
-
-const Text = z.string().optional();
 
 const Entry = z.looseObject({
   version: z.string().default('*'),
   extras: z.array(Name).default([]),
   hashes: z.array(Hash).default([]),
-  markers: Text,
-  git: Text,
-  ref: Text,
-  subdirectory: Text,
-  file: Text,
-  path: Text,
+  markers: OptionalText,
+  git: OptionalText,
+  ref: OptionalText,
+  subdirectory: OptionalText,
+  file: OptionalText,
+  path: OptionalText,
 });
 type Entry = z.infer<typeof Entry>;
 
@@ -26,9 +27,10 @@ export const Section = z.record(
   z.string(),
   z.preprocess((value) => (typeof value === 'string' ? { version: value } : value), Entry),
 );
+export type Section = z.infer<typeof Section>;
 
 export const Indexes = z
-  .array(z.object({ name: Text, url: z.string(), verify_ssl: z.boolean().default(true) }))
+  .array(z.object({ name: OptionalText, url: z.string(), verify_ssl: z.boolean().default(true) }))
   .default([]);
 
 const MARKER_KEY = /^(os_name|sys_platform|(platform|implementation)_\w+|python_(full_)?version)$/;
@@ -61,12 +63,12 @@ export function indexesOf(
   const own = indexes.flatMap(({ name, url, verify_ssl: verified }, position) => {
     // Pipenv writes the public index into every new file. That is no choice, so a configured mirror may stand in.
     if (name === 'pypi' && /^https:\/\/[\w.]+\.org\/simple\/?$/.test(url)) return [];
-    if (/^https?:\/\/[^$]+$/.test(url) && URL.canParse(url))
-      return { ...locationOf(url), origin: at(position), verified };
-    const advice = 'Variables are not expanded: for a password, list the index in spec.indexes with a secretRef.';
-    throw invalidAt(at(position), `a source needs a plain http(s) URL. ${advice}`);
+    const origin = at(position);
+    if (/^https?:\/\/[^$]+$/.test(url) && URL.canParse(url)) return { ...locationOf(url), origin, verified };
+    throw invalidAt(origin, `a source needs a plain http(s) URL. ${VARIABLE_ADVICE}`);
   });
   const extraIndexes = own.map(({ verified: _, ...location }) => location);
+  // Where the public index is not among them, the last takes its place.
   const index = own.length === indexes.length ? extraIndexes.pop() : undefined;
   const trustedHosts = own.filter(({ verified }) => !verified).map(({ url }) => new URL(url).host);
   return { extraIndexes, trustedHosts, ...(index && { index }) };

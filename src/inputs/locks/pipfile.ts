@@ -1,11 +1,12 @@
 import { z } from 'zod';
 import type { Source, SourceFiles } from '../../api/source.ts';
+import { chosen } from '../choices.ts';
 import { type Dependencies, type LockedPackage, noDependencies } from '../dependencies.ts';
+import { type Document, readJson, readToml } from '../document.ts';
 import { invalidAt } from '../origin.ts';
+import { beside } from '../paths.ts';
 import { normalName, type Requirement } from '../requirement.ts';
-import { chosen } from './choices.ts';
-import { type Document, readDocument } from './document.ts';
-import { asDirect, beside, inOrder, isProjectOf } from './entry.ts';
+import { asDirect, inOrder, isProjectOf } from './entry.ts';
 import { Indexes, indexesOf, requirementOf, Section } from './pipfile-entry.ts';
 import { refuseStale, unmet } from './stale.ts';
 
@@ -30,23 +31,22 @@ function groupOf(section: string): string {
 }
 
 export function readPipfile(entry: string, files: SourceFiles, source: Source): Dependencies {
-  const document = readDocument(entry, files, Pipfile);
+  const document = readToml(entry, files, Pipfile);
   const { source: indexes, pipenv } = document.data;
   return {
     ...noDependencies(),
     ...indexesOf(indexes, (position) => document.at('source', position, 'url')),
     ...(pipenv?.allow_prereleases && { prereleases: true }),
-    requirements: sectionsOf(document, Object.keys(Pipfile.shape), source).flat(),
+    requirements: requirementsIn(sectionsOf(document.data, Object.keys(Pipfile.shape)), document, source),
   };
 }
 
 export function readPipfileLock(entry: string, files: SourceFiles, source: Source): Dependencies {
   const pipfile = beside(entry, 'Pipfile');
   const declared = files.has(pipfile) ? readPipfile(pipfile, files, source).requirements : undefined;
-  const document = readDocument(entry, files, Lock, 'Run `pipenv lock`.', 'JSON');
+  const document = readJson(entry, files, Lock, 'Run `pipenv lock`.');
   // Where groups disagree, the first has its way, as `default` does in Pipenv.
-  const pins = sectionsOf(document, ['_meta'], source, declared && source.groups)
-    .flat()
+  const pins = requirementsIn(sectionsOf(document.data, ['_meta']), document, source, declared && source.groups)
     .filter((each, at, all) => all.findIndex(({ name }) => name === each.name) === at)
     .map(pinOf);
   // Pipenv makes up a name for a folder or a URL, and locks it under another.
@@ -62,28 +62,27 @@ export function readPipfileLock(entry: string, files: SourceFiles, source: Sourc
   };
 }
 
-/** The default packages, then those of each group that is asked for. */
-function sectionsOf(
-  { data, at }: Document<object>,
-  settings: string[],
+/** The parts of a file that list packages, by their keys. */
+function sectionsOf(data: object, settings: string[]): [string, Section][] {
+  return Object.entries(data).filter(([key]) => !settings.includes(key));
+}
+
+/** The default packages, then those of each group that is asked for. `declared` are groups known to exist. */
+function requirementsIn(
+  sections: [string, Section][],
+  { at }: Document<unknown>,
   source: Source,
-  also: string[] = [],
-): Requirement[][] {
-  const sections = Object.entries(data).filter(([key]) => !settings.includes(key)) as [
-    string,
-    z.infer<typeof Section>,
-  ][];
+  declared: string[] = [],
+): Requirement[] {
   const { file } = at();
-  chosen(source, 'extras', [], file);
-  const asked = { ...source, groups: source.groups?.map(groupOf) };
-  const groups = chosen(asked, 'groups', [...sections.map(([key]) => key), ...also].map(groupOf), file);
-  return [...new Set(['default', ...groups])].map((group) =>
-    sections
-      .filter(([key]) => groupOf(key) === group)
-      .flatMap(([key, section]) =>
-        Object.entries(section).map(([name, each]) => requirementOf(name, each, at(key, name))),
-      ),
-  );
+  chosen('extra', source.extras, [], file);
+  const offered = [...sections.map(([key]) => key), ...declared].map(groupOf);
+  const groups = new Set(['default', ...chosen('group', source.groups?.map(groupOf), offered, file)]);
+  return [...groups]
+    .flatMap((group) => sections.filter(([key]) => groupOf(key) === group))
+    .flatMap(([key, section]) =>
+      Object.entries(section).map(([name, each]) => requirementOf(name, each, at(key, name))),
+    );
 }
 
 function pinOf({ specifier, extras: _, ...entry }: Requirement): LockedPackage {

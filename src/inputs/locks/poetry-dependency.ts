@@ -1,34 +1,34 @@
 /** One dependency as Poetry writes it, in pyproject.toml and in its lock alike. */
+
 import { z } from 'zod';
 import type { Place } from '../dependencies.ts';
+import { OptionalText } from '../document.ts';
 import type { Origin } from '../origin.ts';
 import { allOf, anyOf, type Condition } from './condition.ts';
+import { parsePythons, pythonCondition } from './constraint.ts';
 import { atGit, atPath, atUrl, Marker, Name } from './entry.ts';
-import { parsePythons, pythonCondition } from './poetry-constraint.ts';
-
-const Text = z.string().optional();
 
 const Variant = z.object({
   version: z.string().default('*'),
   extras: z.array(Name).default([]),
   optional: z.boolean().default(false),
   markers: Marker.default(true),
-  python: Text,
+  python: OptionalText,
   platform: z
     .string()
     .regex(/^[\w\s|,!=*.-]*$/, 'not a platform')
     .optional(),
-  source: Text,
-  git: Text,
-  branch: Text,
-  tag: Text,
-  rev: Text,
-  subdirectory: Text,
-  url: Text,
-  path: Text,
-  file: Text,
+  source: OptionalText,
+  git: OptionalText,
+  branch: OptionalText,
+  tag: OptionalText,
+  rev: OptionalText,
+  subdirectory: OptionalText,
+  url: OptionalText,
+  path: OptionalText,
+  file: OptionalText,
 });
-export type Variant = z.infer<typeof Variant>;
+type Variant = z.infer<typeof Variant>;
 
 /** A bare constraint, a table, or several tables for different machines. */
 export const Variants = z.preprocess(

@@ -2,10 +2,10 @@
 import { z } from 'zod';
 import type { SourceFiles } from '../../api/source.ts';
 import type { LockedPackage } from '../dependencies.ts';
+import { readToml } from '../document.ts';
 import { invalidAt, type Origin } from '../origin.ts';
-import { readDocument } from './document.ts';
+import { type Constraint, parsePythons } from './constraint.ts';
 import { atGit, atPath, atUrl, byName, Hash, Marker, Name, Version } from './entry.ts';
-import { type Constraint, parsePythons } from './poetry-constraint.ts';
 import { Variants } from './poetry-dependency.ts';
 import type { Pin } from './stale.ts';
 
@@ -58,7 +58,7 @@ export interface PoetryFile {
 }
 
 export function readPoetryFile(entry: string, files: SourceFiles): PoetryFile {
-  const { data, at } = readDocument(entry, files, Lock, 'Run `poetry lock`.');
+  const { data, at } = readToml(entry, files, Lock, 'Run `poetry lock`.');
   const { metadata } = data;
   const packages = data.package.map((each, position) => {
     // Before version 2, the files stand at the end.
@@ -76,7 +76,8 @@ export function pinOf({ name, version, source, hashes, origin }: PoetryPackage):
   const { type, url, reference, resolved_reference: commit, subdirectory } = source;
   if (type === 'url') return { ...pin, ...atUrl(url, subdirectory, origin) };
   if (type === 'directory' || type === 'file') return { ...pin, ...atPath(url, origin), subdirectory };
-  if (type !== 'git')
+  if (type !== 'git') {
     throw invalidAt(origin, `${name} comes from ${type}, which is not supported. Use git or an index.`);
+  }
   return { ...pin, ...atGit(url, commit ?? reference, subdirectory, origin), requestedRef: commit && reference };
 }

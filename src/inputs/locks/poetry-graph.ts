@@ -4,13 +4,13 @@ import { compare, valid } from '@renovatebot/pep440';
 import { budget } from '../limits.ts';
 import { normalName } from '../requirement.ts';
 import { allOf, anyOf, type Condition, given, not } from './condition.ts';
+import { allows, type Constraint, parseConstraint, parsePythons, pythonCondition } from './constraint.ts';
 import { EDGE_BYTES, type Edge, reach } from './graph.ts';
-import { type Constraint, parseConstraint, parsePythons, pythonCondition } from './poetry-constraint.ts';
 import { conditionOf } from './poetry-dependency.ts';
 import type { PoetryPackage } from './poetry-file.ts';
-import { allows, constraintOf, type Declared } from './stale.ts';
+import { constraintOf, type Declared } from './stale.ts';
 
-export interface Need {
+interface Need {
   name: string;
   extras: string[];
   when: Condition;
@@ -52,11 +52,15 @@ export function needsOf(from: PoetryPackage, extra: string): Need[] {
 /** Choices among versions depend on each other this deeply at most. */
 const PASSES = 5;
 
-export interface Walk {
+interface Walk {
   reached: Map<PoetryPackage, Condition>;
   wantedByExtra: Set<string>;
 }
 
+/**
+ * What the declared requirements lead to. Where a package is locked in several versions, each has a gate: the
+ * condition under which it is the one. Gates depend on what is reached, so the walk repeats until they settle.
+ */
 export function walk(declared: Declared[], packages: PoetryPackage[]): Walk {
   const versions = new Map<string, PoetryPackage[]>();
   const newestFirst = (a: PoetryPackage, b: PoetryPackage): number =>
@@ -90,8 +94,8 @@ export function walk(declared: Declared[], packages: PoetryPackage[]): Walk {
         refusals.flatMap(({ of, by, when }) => (of === version ? allOf([when, (by && reached.get(by)) ?? true]) : [])),
       );
     const next = new Map([...versions.values()].flatMap((all) => (all.length > 1 ? newestThatFits(all, refused) : [])));
-    if (pass === PASSES || [...next].every(([each, gate]) => gates.get(each) === gate))
-      return { reached, wantedByExtra };
+    const settled = [...next].every(([each, gate]) => gates.get(each) === gate);
+    if (settled || pass === PASSES) return { reached, wantedByExtra };
     gates = next;
   }
 }

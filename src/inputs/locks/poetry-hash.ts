@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import type { SourceFiles } from '../../api/source.ts';
-import { readDocument } from './document.ts';
+import { readToml } from '../document.ts';
 
 const Table = z.record(z.string(), z.unknown()).default({});
 const Pyproject = z.object({
@@ -14,7 +14,7 @@ const OLD_KEYS = ['dependencies', 'dev-dependencies', 'source', 'extras'];
 
 /** Poetry's `content-hash`. It changes with spelling too, so a match proves a lock fresh but a mismatch proves nothing. */
 export function contentHash(pyproject: string, files: SourceFiles): string {
-  const { project, 'dependency-groups': groups, tool } = readDocument(pyproject, files, Pyproject).data;
+  const { project, 'dependency-groups': groups, tool } = readToml(pyproject, files, Pyproject).data;
   const pick = (table: Record<string, unknown>, keys: string[]): object | undefined =>
     keys.some((key) => key in table) ? Object.fromEntries(keys.map((key) => [key, table[key]])) : undefined;
   const poetry = pick(tool.poetry, [...OLD_KEYS, 'group']) ?? {};

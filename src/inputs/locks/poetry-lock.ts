@@ -3,9 +3,11 @@ import type { Source, SourceFiles } from '../../api/source.ts';
 import { locationOf } from '../credentials.ts';
 import type { Dependencies } from '../dependencies.ts';
 import { describeOrigin } from '../origin.ts';
+import { beside } from '../paths.ts';
 import { normalName, sortedSet } from '../requirement.ts';
+import { withoutEndSlash } from '../url.ts';
 import { anyOf, type Condition, given, markerOf } from './condition.ts';
-import { beside, inOrder, isProjectOf } from './entry.ts';
+import { inOrder, isProjectOf } from './entry.ts';
 import { type PoetryFile, type PoetryPackage, pinOf, readPoetryFile } from './poetry-file.ts';
 import { listedIn, needsOf, walk } from './poetry-graph.ts';
 import { contentHash } from './poetry-hash.ts';
@@ -31,9 +33,10 @@ export function readPoetryLock(entry: string, files: SourceFiles, source: Source
   refuseStale(entry, differences(expected, { ...lock, packages }), 'poetry lock');
 
   const { reached, wantedByExtra } = walk(declared, packages);
+  // A lock that records groups is taken at its word, unless the project has changed and may have dropped a package.
   const names = new Set([...reached.keys()].map(({ name }) => name));
-  const chosen = packages.filter((each) => (each.groups ? unchanged || names.has(each.name) : reached.has(each)));
-  const locked = chosen.map((each) => {
+  const installed = packages.filter((each) => (each.groups ? unchanged || names.has(each.name) : reached.has(each)));
+  const locked = installed.map((each) => {
     const { requestedRef: _, ...pin } = pinOf(each);
     return {
       ...pin,
@@ -43,14 +46,13 @@ export function readPoetryLock(entry: string, files: SourceFiles, source: Source
     };
   });
   // An index that supplies nothing is not asked, so it need not be reachable.
-  const bare = (url: string): string => url.replace(/\/+$/, '');
-  const used = chosen.flatMap(({ source }) =>
-    source && URL.canParse(source.url) ? bare(locationOf(source.url).url) : [],
+  const used = installed.flatMap(({ source }) =>
+    source && URL.canParse(source.url) ? withoutEndSlash(locationOf(source.url).url) : [],
   );
   const { index, extraIndexes, ...rest } = project;
   return {
     ...rest,
-    extraIndexes: [...extraIndexes, index ?? []].flat().filter(({ url }) => used.includes(bare(url))),
+    extraIndexes: [...extraIndexes, index ?? []].flat().filter(({ url }) => used.includes(withoutEndSlash(url))),
     locked: inOrder(locked.filter((each) => !isProjectOf(entry, each))),
   };
 }

@@ -1,19 +1,21 @@
 /** A pyproject.toml with `[tool.poetry]`, on its own or, since Poetry 2, beside `[project]`. */
 
+import { posix } from 'node:path';
 import { z } from 'zod';
 import type { Source, SourceFiles } from '../../api/source.ts';
+import { chosen } from '../choices.ts';
 import { locationOf } from '../credentials.ts';
 import { type Dependencies, noDependencies } from '../dependencies.ts';
+import { type Document, readToml } from '../document.ts';
 import { expand } from '../limits.ts';
-import { invalidAt, type Origin } from '../origin.ts';
+import { invalidAt } from '../origin.ts';
 import { readPep621 } from '../pyproject.ts';
 import { normalName, sortedSet } from '../requirement.ts';
-import { chosen } from './choices.ts';
 import { allOf, given, markerOf } from './condition.ts';
-import { type Document, readDocument } from './document.ts';
+import { parseConstraint, parsePythons } from './constraint.ts';
 import { byName, Name } from './entry.ts';
-import { parseConstraint, parsePythons, specifierOf } from './poetry-constraint.ts';
 import { conditionOf, placeOf, Variants } from './poetry-dependency.ts';
+import { requiringPython, specifierOf } from './specifier.ts';
 import type { Declared } from './stale.ts';
 
 const Table = z.record(z.string(), Variants).default({});
@@ -57,19 +59,23 @@ interface PoetryRequirement extends Declared {
   source?: string | undefined;
 }
 
-export interface PoetryProject extends Dependencies {
+interface PoetryProject extends Dependencies {
   requirements: PoetryRequirement[];
 }
 
 export function readPoetryTable(entry: string, files: SourceFiles, source: Source): PoetryProject {
-  const document = readDocument(entry, files, Pyproject);
+  const document = readToml(entry, files, Pyproject);
   const { project, tool, 'dependency-groups': standardGroups } = document.data;
   const standardExtras = project['optional-dependencies'];
   const tables = groupTables(document);
-  const extras = chosen(source, 'extras', [...standardExtras.keys(), ...tool.poetry.extras.keys()], entry);
+  const tablesOf = (group: string): GroupTable[] => tables.filter(({ name }) => name === group);
+  const extras = chosen('extra', source.extras, [...standardExtras.keys(), ...tool.poetry.extras.keys()], entry);
   const known = ['main', ...standardGroups.keys(), ...tables.map(({ name }) => name)];
-  const groups = new Set(chosen(source, 'groups', known, entry));
-  for (const { includes } of chosenTables(tables, groups)) for (const name of includes) groups.add(name);
+  const groups = new Set(chosen('group', source.groups, known, entry));
+  // A Set's loop also visits what is added meanwhile, so this follows includes to any depth.
+  for (const group of groups) {
+    for (const name of tablesOf(group).flatMap(({ includes }) => includes)) groups.add(name);
+  }
 
   const standard = {
     extras: extras.filter((name) => standardExtras.has(name)),
@@ -82,9 +88,9 @@ export function readPoetryTable(entry: string, files: SourceFiles, source: Sourc
   const requirements = [
     ...expand(base.requirements, entry, (wanted) => enriched(wanted, main)),
     ...(project.dependencies?.length ? [] : main.filter((each) => !each.optional || optional.includes(each.name))),
-    ...[...chosenTables(tables, groups)].flatMap(({ path, table }) => requirementsIn(document, path, table, extras)),
+    ...[...groups].flatMap(tablesOf).flatMap(({ path, table }) => requirementsIn(document, path, table, extras)),
   ];
-  const path = entry.replace(/\/?[^/]*$/, '') || '.';
+  const path = posix.dirname(entry);
   const name = project.name ?? tool.poetry.name;
   return {
     ...base,
@@ -111,11 +117,6 @@ function groupTables({ data }: Pyproject): GroupTable[] {
     includes,
   }));
   return old ? [{ name: 'dev', path: ['dev-dependencies'], table: old, includes: [] }, ...tables] : tables;
-}
-
-/** Lazy, so that it follows groups which are added meanwhile. */
-function* chosenTables(tables: GroupTable[], groups: Set<string>): Generator<GroupTable> {
-  for (const group of groups) yield* tables.filter(({ name }) => name === group);
 }
 
 function requirementsIn(
@@ -154,9 +155,8 @@ function enriched(wanted: Declared, main: PoetryRequirement[]): PoetryRequiremen
 
 function requiredPython({ data, at }: Pyproject): Dependencies['requiresPython'] {
   const own = data.tool.poetry.dependencies.python?.[0]?.version;
-  const origin: Origin = own ? at('tool', 'poetry', 'dependencies', 'python') : at('project', 'requires-python');
-  const specifier = specifierOf(parsePythons(own ?? data.project['requires-python'] ?? '*', origin));
-  return specifier ? { specifier, origin } : undefined;
+  const origin = own ? at('tool', 'poetry', 'dependencies', 'python') : at('project', 'requires-python');
+  return requiringPython(parsePythons(own ?? data.project['requires-python'] ?? '*', origin), origin);
 }
 
 /** Primary sources replace the default index, unless it is listed among them, which is by a name with no URL. */

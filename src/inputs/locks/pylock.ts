@@ -1,24 +1,25 @@
 /** A `pylock.toml` (PEP 751). */
+
 import { posix } from 'node:path';
 import { z } from 'zod';
 import type { Source, SourceFiles } from '../../api/source.ts';
+import { chosen } from '../choices.ts';
 import { type Dependencies, type LockedPackage, noDependencies, type Place } from '../dependencies.ts';
+import { OptionalText, readToml } from '../document.ts';
 import { logicalLines } from '../lines.ts';
 import { normalMarker } from '../marker.ts';
 import type { Origin } from '../origin.ts';
-import { sourcePath } from '../paths.ts';
+import { beside, sourcePath } from '../paths.ts';
 import { normalName } from '../requirement.ts';
 import { readRequirementsFile } from '../requirements-file.ts';
-import { textOf } from '../toml.ts';
-import { chosen } from './choices.ts';
+import { textOf } from '../text.ts';
 import { given, markerOf } from './condition.ts';
+import { parsePythons } from './constraint.ts';
 import { readDeclared } from './declared.ts';
-import { readDocument } from './document.ts';
-import { asDirect, atGit, atPath, atUrl, beside, Hash, inOrder, isProjectOf, Name, Version } from './entry.ts';
-import { parsePythons, specifierOf } from './poetry-constraint.ts';
+import { asDirect, atGit, atPath, atUrl, Hash, inOrder, isProjectOf, Name, Version } from './entry.ts';
+import { requiringPython } from './specifier.ts';
 import { refuseStale, unmet } from './stale.ts';
 
-const Text = z.string().optional();
 const Names = z.array(Name).default([]);
 
 /** Only here may a marker ask what is among `extras` and `dependency_groups`. */
@@ -28,9 +29,9 @@ const Marker = z
   .transform((text) => text.replace(/"[^"]*"|'([^']*)'/g, (quoted, single) => (single ? `"${single}"` : quoted)));
 
 const File = z.object({
-  url: Text,
-  path: Text,
-  subdirectory: Text,
+  url: OptionalText,
+  path: OptionalText,
+  subdirectory: OptionalText,
   hashes: z
     .record(z.string(), z.string())
     .default({})
@@ -48,13 +49,13 @@ const Package = z.object({
   wheels: z.array(File).default([]),
   sdist: File.optional(),
   archive: File.optional(),
-  directory: z.object({ path: z.string(), subdirectory: Text }).optional(),
+  directory: z.object({ path: z.string(), subdirectory: OptionalText }).optional(),
   vcs: z
     .object({
       type: z.literal('git', 'only git is supported'),
       url: z.string(),
       'commit-id': z.string(),
-      subdirectory: Text,
+      subdirectory: OptionalText,
     })
     .optional(),
 });
@@ -72,13 +73,14 @@ const REMEDY = 'uv export --format pylock.toml -o pylock.toml';
 
 export function readPylock(entry: string, files: SourceFiles, source: Source): Dependencies {
   if (holdsRequirements(textOf(entry, files))) {
-    for (const field of ['extras', 'groups'] as const) chosen(source, field, [], entry);
+    chosen('extra', source.extras, [], entry);
+    chosen('group', source.groups, [], entry);
     return readRequirementsFile(entry, files);
   }
-  const { data, at } = readDocument(entry, files, Lock, 'Export it again.');
-  const extra = chosen(source, 'extras', data.extras, entry);
+  const { data, at } = readToml(entry, files, Lock, 'Export it again.');
+  const extra = chosen('extra', source.extras, data.extras, entry);
   const defaults = data['default-groups'];
-  const group = [...defaults, ...chosen(source, 'groups', [...data['dependency-groups'], ...defaults], entry)];
+  const group = [...defaults, ...chosen('group', source.groups, [...data['dependency-groups'], ...defaults], entry)];
   const packages = data.packages.flatMap((each, position): LockedPackage[] => {
     const when = given(each.marker ?? true, (name, kind) => ({ extra, group })[kind].includes(normalName(name)));
     if (when === false) return [];
@@ -95,26 +97,20 @@ export function readPylock(entry: string, files: SourceFiles, source: Source): D
   const declared = isMain ? readDeclared(beside(entry, 'pyproject.toml'), files, {}) : undefined;
   // A lock for Spark often leaves out what Spark brings, as sparkenv's own does.
   const expected = declared?.requirements.filter(({ name }) => !['pyspark', 'py4j'].includes(name)) ?? [];
-  refuseStale(
-    entry,
-    unmet(
-      expected.map(({ url: _, ...each }) => each),
-      locked,
-    ),
-    REMEDY,
-  );
+  // A file that the project names by its URL may be locked as a file of an index, or by its path.
+  const byVersion = expected.map(({ url: _, ...each }) => each);
+  refuseStale(entry, unmet(byVersion, locked), REMEDY);
 
   const needed = locked.flatMap(({ dependencies }) => dependencies ?? []);
   const isDirect = ({ name }: LockedPackage): boolean =>
     declared ? declared.requirements.some((each) => each.name === name) : !needed.includes(name);
   const origin = at('requires-python');
-  const specifier = specifierOf(parsePythons(data['requires-python'], origin));
   return {
     ...(declared ?? noDependencies()),
     constraints: [],
     requirements: locked.filter(isDirect).map(asDirect),
     locked,
-    requiresPython: specifier ? { specifier, origin } : undefined,
+    requiresPython: requiringPython(parsePythons(data['requires-python'], origin), origin),
   };
 }
 

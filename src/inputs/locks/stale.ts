@@ -1,12 +1,11 @@
 /** Whether a lock still gives what the project declares. Meaning is compared, so no harmless edit raises an alarm. */
-import { satisfies, valid } from '@renovatebot/pep440';
 import { Failure } from '../../api/failure.ts';
 import { redact } from '../credentials.ts';
 import type { Place } from '../dependencies.ts';
 import { describeOrigin } from '../origin.ts';
 import { formatRequirement, type Requirement, sortedSet } from '../requirement.ts';
 import { rewrite } from './condition.ts';
-import type { Constraint } from './poetry-constraint.ts';
+import { allows, type Constraint } from './constraint.ts';
 
 export interface Declared extends Requirement {
   /** What is really allowed, where `specifier` can only come close. */
@@ -18,17 +17,6 @@ export interface Pin extends Place {
   version: string;
   /** The branch or tag that the locked commit was taken from. */
   requestedRef?: string | undefined;
-}
-
-export function allows(constraint: Constraint, version: string): boolean {
-  if (!valid(version)) return true;
-  // The library neither pads a short version for `==1.0.*`, nor overlooks a local part such as `+cpu`.
-  const padded = version.replace(/^(\d+!)?\d+(\.\d+)*/, '$&.0.0');
-  const holds = (clause: string): boolean => {
-    if (clause.startsWith('===')) return clause === `===${version}`;
-    return satisfies(clause.includes('+') ? padded : padded.replace(/\+.*/, ''), clause, { prereleases: true });
-  };
-  return constraint.some((clauses) => clauses.every(holds));
 }
 
 export function constraintOf({ constraint, specifier }: Declared): Constraint {
@@ -73,6 +61,7 @@ function describe(wanted: Declared): string {
   return place ? `${name} from ${place}` : formatRequirement({ ...wanted, marker: undefined });
 }
 
+/** The first and a late patch of every minor version, which is enough to try a marker on. */
 const PYTHONS = Array.from({ length: 20 }, (_, minor) => [`3.${minor}.0`, `3.${minor}.99`]).flat();
 
 function canHold(marker: string, pythons: Constraint): boolean {

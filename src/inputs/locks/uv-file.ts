@@ -2,8 +2,8 @@
 import { z } from 'zod';
 import type { SourceFiles } from '../../api/source.ts';
 import type { LockedPackage } from '../dependencies.ts';
+import { readToml } from '../document.ts';
 import type { Origin } from '../origin.ts';
-import { readDocument } from './document.ts';
 import { atGit, atPath, atUrl, byName, Hash, Marker, Name, Version } from './entry.ts';
 import type { Pin } from './stale.ts';
 
@@ -74,7 +74,7 @@ export interface UvFile extends Omit<z.infer<typeof Lock>, 'package'> {
 }
 
 export function readUvFile(entry: string, files: SourceFiles): UvFile {
-  const { data, at } = readDocument(entry, files, Lock, 'Run `uv lock`.');
+  const { data, at } = readToml(entry, files, Lock, 'Run `uv lock`.');
   const packages = data.package.map((each, position) => ({ ...each, origin: at('package', position, 'name') }));
   return { ...data, packages, pythonOrigin: at('requires-python') };
 }

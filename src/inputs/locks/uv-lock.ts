@@ -2,15 +2,17 @@ import { posix } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { Failure } from '../../api/failure.ts';
 import type { Source, SourceFiles } from '../../api/source.ts';
-import { type Dependencies, noDependencies } from '../dependencies.ts';
+import { chosen } from '../choices.ts';
+import { type Dependencies, type LockedPackage, noDependencies } from '../dependencies.ts';
 import { invalidAt } from '../origin.ts';
+import { beside } from '../paths.ts';
 import { normalName, sortedSet } from '../requirement.ts';
-import { chosen } from './choices.ts';
-import { given, markerOf } from './condition.ts';
+import { type Condition, given, markerOf } from './condition.ts';
+import { parsePythons } from './constraint.ts';
 import { readDeclared } from './declared.ts';
-import { asDirect, beside, inOrder } from './entry.ts';
+import { asDirect, inOrder } from './entry.ts';
 import { type Edge, reach } from './graph.ts';
-import { parsePythons, specifierOf } from './poetry-constraint.ts';
+import { requiringPython } from './specifier.ts';
 import { refuseStale } from './stale.ts';
 import { folderOf, type Link, pinOf, readUvFile, type UvFile, type UvPackage } from './uv-file.ts';
 import { uvDifferences } from './uv-stale.ts';
@@ -21,10 +23,10 @@ export function readUvLock(entry: string, files: SourceFiles, source: Source): D
   // A workspace whose root is no project stands for all its members.
   const projects = root ? [root] : lock.packages.filter(({ name }) => lock.manifest.members.includes(name));
   const declared = root && readDeclared(beside(entry, 'pyproject.toml'), files, source);
-  const [extras = [], groups = []] = (['extras', 'groups'] as const).map((field) => {
-    const known = declared ? (source[field] ?? []) : projects.flatMap((each) => offered(each)[field]);
-    return chosen(source, field, known, entry);
-  });
+  // readDeclared has checked them against pyproject.toml, and what only the lock lacks makes it stale.
+  const offered = declared ? source : offeredBy(projects);
+  const extras = chosen('extra', source.extras, offered.extras ?? [], entry);
+  const groups = chosen('group', source.groups, offered.groups ?? [], entry);
   const active = activeChoices(entry, lock, projects, extras, groups);
 
   const edges = (links: Link[], from: UvPackage): Edge<UvPackage>[] =>
@@ -43,41 +45,51 @@ export function readUvLock(entry: string, files: SourceFiles, source: Source): D
     const next = edges(extra ? (from['optional-dependencies'].get(extra) ?? []) : from.dependencies, from);
     // A virtual member is not installed, so what it needs must stand on its own.
     const standsAlone = projects.includes(from) || from.source.virtual !== undefined;
-    for (const { to } of next) (standsAlone ? direct : extra ? wantedByExtra : undefined)?.add(to);
+    for (const { to } of next) {
+      if (standsAlone) direct.add(to);
+      else if (extra) wantedByExtra.add(to);
+    }
     return next;
   });
 
   const pythons = parsePythons(lock['requires-python'], lock.pythonOrigin);
   const differences = [...reached.keys()].flatMap((each) => {
-    const { path } = folderOf(each) === undefined ? { path: undefined } : pinOf(each);
-    const own = each === root ? declared : path && readDeclared(posix.join(path, 'pyproject.toml'), files, {});
+    const own = each === root ? declared : declaredBy(each, files);
     return own ? uvDifferences(own.requirements, each, each === root ? { extras, groups } : {}, lock, pythons) : [];
   });
   refuseStale(entry, differences, 'uv lock');
 
-  const installed = [...reached].filter(([each]) => each !== root && each.source.virtual === undefined);
-  const locked = installed.map(([each, when]) => {
-    const { requestedRef: _, ...pin } = pinOf(each);
-    const dependencies = sortedSet(each.dependencies.map(({ name }) => name));
-    return { ...pin, marker: markerOf(when), dependencies, ...(wantedByExtra.has(each) && { wantedByExtra: true }) };
-  });
-  const specifier = specifierOf(pythons);
+  const lockedOf = (packages: UvPackage[]): LockedPackage[] =>
+    inOrder(packages.map((each) => lockedPackage(each, reached.get(each) ?? true, wantedByExtra.has(each))));
+  const installed = [...reached.keys()].filter((each) => each !== root && each.source.virtual === undefined);
   const origins = new Map(declared?.requirements.map(({ name, origin }) => [name, origin]));
   return {
     ...(declared ?? noDependencies()),
     constraints: [],
-    requirements: inOrder(locked.filter((_, at) => direct.has(installed[at]?.[0] as UvPackage)))
-      .map(asDirect)
-      .map((each) => ({ ...each, origin: origins.get(each.name) ?? each.origin })),
-    locked: inOrder(locked),
-    requiresPython: specifier ? { specifier, origin: lock.pythonOrigin } : undefined,
+    requirements: lockedOf(installed.filter((each) => direct.has(each))).map((each) =>
+      asDirect({ ...each, origin: origins.get(each.name) ?? each.origin }),
+    ),
+    locked: lockedOf(installed),
+    requiresPython: requiringPython(pythons, lock.pythonOrigin),
   };
 }
 
-function offered({ metadata, ...project }: UvPackage): Record<'extras' | 'groups', string[]> {
+function lockedPackage(entry: UvPackage, when: Condition, wantedByExtra: boolean): LockedPackage {
+  const { requestedRef: _, ...pin } = pinOf(entry);
+  const dependencies = sortedSet(entry.dependencies.map(({ name }) => name));
+  return { ...pin, marker: markerOf(when), dependencies, ...(wantedByExtra && { wantedByExtra }) };
+}
+
+/** What a package's own pyproject.toml declares, if it is a folder of the source. */
+function declaredBy(entry: UvPackage, files: SourceFiles): Dependencies | undefined {
+  const folder = folderOf(entry) === undefined ? undefined : pinOf(entry).path;
+  return folder ? readDeclared(posix.join(folder, 'pyproject.toml'), files, {}) : undefined;
+}
+
+function offeredBy(projects: UvPackage[]): Pick<Source, 'extras' | 'groups'> {
   return {
-    extras: [...project['optional-dependencies'].keys(), ...metadata['provides-extras']],
-    groups: [...project['dev-dependencies'].keys(), ...metadata['requires-dev'].keys()],
+    extras: projects.flatMap((each) => [...each['optional-dependencies'].keys(), ...each.metadata['provides-extras']]),
+    groups: projects.flatMap((each) => [...each['dev-dependencies'].keys(), ...each.metadata['requires-dev'].keys()]),
   };
 }
 
@@ -102,7 +114,8 @@ function activeChoices(
 ): string[] {
   const spell = (project: string, extra?: string, group?: string): string => {
     const name = `${project.length}-${normalName(project)}`;
-    return extra ? `extra-${name}-${extra}` : group ? `group-${name}-${group}` : `project-${name}`;
+    if (extra) return `extra-${name}-${extra}`;
+    return group ? `group-${name}-${group}` : `project-${name}`;
   };
   const active = projects.flatMap(({ name }) => [
     spell(name),

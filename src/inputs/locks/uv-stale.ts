@@ -2,7 +2,7 @@ import type { Source } from '../../api/source.ts';
 import { describeOrigin } from '../origin.ts';
 import type { Requirement } from '../requirement.ts';
 import { given } from './condition.ts';
-import type { Constraint } from './poetry-constraint.ts';
+import type { Constraint } from './constraint.ts';
 import { unmet, unwanted } from './stale.ts';
 import { pinOf, type UvFile, type UvPackage } from './uv-file.ts';
 

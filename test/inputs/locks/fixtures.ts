@@ -2,9 +2,8 @@ import { createHash } from 'node:crypto';
 import { stringify } from 'smol-toml';
 import { Failure } from '../../../src/api/failure.ts';
 import { rewrite } from '../../../src/inputs/locks/condition.ts';
-import { readPoetryTable } from '../../../src/inputs/locks/poetry-table.ts';
-import { LOCK_READERS } from '../../../src/inputs/locks/readers.ts';
-import { allows } from '../../../src/inputs/locks/stale.ts';
+import { allows } from '../../../src/inputs/locks/constraint.ts';
+import { readDependencies } from '../../../src/inputs/readers.ts';
 
 export const COMMIT = 'c0ffee'.padEnd(40, '0');
 export const madeUpHash = (name, version) =>
@@ -14,8 +13,7 @@ export const madeUpHash = (name, version) =>
 
 export function read(texts, source = {}) {
   const files = new Map(Object.entries(texts).map(([name, text]) => [name, Buffer.from(text)]));
-  const reader = LOCK_READERS.find(({ usualName }) => files.has(usualName));
-  return reader ? reader.read(reader.usualName, files, source) : readPoetryTable('pyproject.toml', files, source);
+  return readDependencies(source, files);
 }
 
 export function refusal(texts, source) {

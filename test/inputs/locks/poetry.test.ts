@@ -40,7 +40,7 @@ describe("Poetry's table", () => {
     expect(lines(table('a = { platform = "linux", python = "3.9" }'))).toEqual([
       'a ; python_full_version == "3.9.*" and sys_platform == "linux"',
     ]);
-    expect(refusal(files, { groups: ['test'] })).toMatch(/names test, which pyproject.toml lacks. Choose from: dev/);
+    expect(refusal(files, { groups: ['test'] })).toMatch(/pyproject.toml has no group named test. Choose from: dev/);
   });
 
   test('reads repositories, URLs, folders and sources', () => {

@@ -2,8 +2,8 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Failure } from '../../../src/api/failure.ts';
 import { allOf, anyOf, not } from '../../../src/inputs/locks/condition.ts';
-import { parseConstraint, specifierOf } from '../../../src/inputs/locks/poetry-constraint.ts';
-import { allows } from '../../../src/inputs/locks/stale.ts';
+import { allows, parseConstraint } from '../../../src/inputs/locks/constraint.ts';
+import { specifierOf } from '../../../src/inputs/locks/specifier.ts';
 import {
   holds,
   PIPFILE,

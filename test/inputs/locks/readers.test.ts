@@ -41,7 +41,7 @@ describe('pylock.toml', () => {
     for (const source of [{ extras: ['more'] }, { groups: ['dev'] }]) {
       expect(read(files, source).locked[1]).toMatchObject({ name: 'opt', marker: 'sys_platform == "linux"' });
     }
-    expect(refusal(files, { extras: ['less'] })).toMatch(/names less, which pylock.toml lacks. Choose from: more/);
+    expect(refusal(files, { extras: ['less'] })).toMatch(/pylock.toml has no extra named less. Choose from: more/);
   });
 
   test('may be in requirements format', () => {

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { Failure } from '../../../api/failure.ts';
 import { channelFor, chooseChannels, commercialTerms } from '../../../inputs/conda/channels.ts';
-import type { CondaInputs } from '../../../inputs/conda/readers.ts';
+import type { CondaInputs } from '../../../inputs/conda/inputs.ts';
 import { type CondaSpec, formatCondaSpec } from '../../../inputs/conda/spec.ts';
 import type { Location } from '../../../inputs/credentials.ts';
 import { describeOrigin, invalidAt, type Origin } from '../../../inputs/origin.ts';

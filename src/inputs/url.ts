@@ -1,3 +1,9 @@
+/** Comparing URLs. */
+
+export function withoutEndSlash(url: string): string {
+  return url.replace(/\/+$/, '');
+}
+
 /** Whether a URL lies under another, as a server would see it: by scheme, host, port and whole path segments. */
 export function liesUnder(url: string, prefix: string): boolean {
   const [inner, outer] = [partsOf(url), partsOf(prefix)];
@@ -6,13 +12,14 @@ export function liesUnder(url: string, prefix: string): boolean {
 
 /** Nothing for a URL that two programs could read differently. */
 function partsOf(text: string): string[] | undefined {
+  // `git@host:path` is short for an ssh URL.
   const written = text.replace(/^git\+/, '').replace(/^(\w[\w.-]*@[\w.-]+):/, 'ssh://$1/');
   if (!/^\w+:\/\/[^/?#]+(\/|$)/.test(written) || /[\\\s]/.test(written) || !URL.canParse(written)) return undefined;
   if (/(^|\/|\\)\.\.($|[/\\;?#])/.test(unescape(written))) return undefined;
   const { protocol, host, pathname } = new URL(written);
   // For SSH, git takes these as part of the path.
-  if (protocol === 'ssh:' && /[?#%[]/.test(written.replace(/^ssh:\/\/(\w[\w.-]*@)?\[[\da-f:]+\]/i, '')))
-    return undefined;
+  const withoutIpv6Host = written.replace(/^ssh:\/\/(\w[\w.-]*@)?\[[\da-f:]+\]/i, '');
+  if (protocol === 'ssh:' && /[?#%[]/.test(withoutIpv6Host)) return undefined;
   const segments = pathname.split('/').filter(Boolean).map(unescape);
   const server = protocol === 'ssh:' ? host.toLowerCase().replace(/:22$/, '') : host;
   return [protocol, server, ...segments.map((segment) => segment.replace(/\.git$/, ''))];

@@ -3,8 +3,6 @@
 import type { Location } from '../credentials.ts';
 import type { Origin } from '../origin.ts';
 import { sortedSet } from '../requirement.ts';
-import { readEnvironmentFile } from './environment.ts';
-import { readExplicitList } from './explicit.ts';
 import type { CondaSpec, NamedChannel } from './spec.ts';
 
 /** One line of an `@EXPLICIT` list. */
@@ -31,13 +29,6 @@ export type CondaInputs =
       pins?: string[];
     }
   | { kind: 'explicit'; file: string; packages: ListedPackage[] };
-
-/** A list may have any other name too: `isExplicitList` tells by its content. */
-export const CONDA_READERS = [
-  { usualName: 'environment.yml', reads: /\.ya?ml$/i, read: readEnvironmentFile },
-  { usualName: 'environment.yaml', reads: /\.ya?ml$/i, read: readEnvironmentFile },
-  { usualName: 'conda-linux-64.lock', reads: /(^|\/)conda-[\w-]+\.lock$/, read: readExplicitList },
-];
 
 /** All that decides the archive, and no line number or password. */
 export function condaKey(conda: CondaInputs): unknown {
