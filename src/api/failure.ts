@@ -1,6 +1,6 @@
 import { z } from 'zod';
 
-/** Why a build can fail. `stalled` needs a change of spec or source; `transient` may mend itself, and is retried. */
+/** Why a build or a command can fail. `stalled` needs a change of spec or source; `transient` may mend itself, and is retried. */
 const KINDS = {
   InvalidSpec: 'stalled',
   InvalidSource: 'stalled',

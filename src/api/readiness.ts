@@ -8,7 +8,7 @@ export interface Wanted {
   revision?: string | undefined;
 }
 
-export interface Found {
+interface Found {
   environment?: PythonEnvironment | undefined;
   /** That of the source's ConfigMap now. The status may not have caught up with an edit. */
   configMapVersion?: string | undefined;

@@ -34,7 +34,7 @@ const PackageName = z
   .regex(/^[A-Za-z0-9]([A-Za-z0-9._-]*[A-Za-z0-9])?$/, 'must be a package name, with no version');
 
 const VARIABLE = '^[A-Za-z_][A-Za-z0-9_]*$';
-const INTERPRETER_VARIABLES = ['PYSPARK_PYTHON', 'PYSPARK_DRIVER_PYTHON'];
+export const INTERPRETER_VARIABLES = ['PYSPARK_PYTHON', 'PYSPARK_DRIVER_PYTHON'];
 
 const Variables = withRule(
   withRule(z.record(z.string(), z.string()).meta({ maxProperties: 256 }), {

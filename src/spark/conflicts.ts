@@ -1,15 +1,14 @@
 /** What in an application cannot work, or may not work, with an environment. */
-import type { Spec } from '../api/spec.ts';
+import { INTERPRETER_VARIABLES, type Spec } from '../api/spec.ts';
 import type { Application } from './application.ts';
 import { listInEffect } from './lists.ts';
 import { interpreterOf } from './settings.ts';
 
 const ROLES = ['driver', 'executor'] as const;
-const VARIABLES = ['PYSPARK_PYTHON', 'PYSPARK_DRIVER_PYTHON'];
 const INTERPRETER_KEYS = [
   'spark.pyspark.python',
   'spark.pyspark.driver.python',
-  ...VARIABLES.flatMap((name) => [`spark.kubernetes.driverEnv.${name}`, `spark.executorEnv.${name}`]),
+  ...INTERPRETER_VARIABLES.flatMap((name) => [`spark.kubernetes.driverEnv.${name}`, `spark.executorEnv.${name}`]),
 ];
 
 /** Why a labelled object of another kind can have no environment. */
@@ -48,7 +47,7 @@ function sparkVersionOf(spec: Application['spec']): string | null | undefined {
 function* interpreters(spec: Application['spec'], environment: Spec): Generator<string> {
   const chosen = new Map(INTERPRETER_KEYS.map((key) => [`sparkConf["${key}"]`, spec.sparkConf?.[key]]));
   for (const role of ROLES) {
-    for (const name of VARIABLES) {
+    for (const name of INTERPRETER_VARIABLES) {
       const variable = spec[role]?.env?.find((entry) => entry.name === name);
       chosen.set(`${role}.envVars.${name}`, spec[role]?.envVars?.[name]);
       chosen.set(`${role}.env ${name}`, variable && (variable.value ?? 'a reference'));

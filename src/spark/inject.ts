@@ -23,6 +23,7 @@ export function injectInto(application: Application, environment: PythonEnvironm
   const { artifact } = environment.status;
   if (!artifact) throw new Error(`${environment.metadata.name} has no artifact to inject`);
   const written = asWritten(application);
+  // An older revision may be of another format than the spec now names.
   refuseConflicts(written, { ...environment, spec: { ...environment.spec, format: artifact.format } });
   const settings = settingsFor(environment.spec, artifact);
   const own = Object.keys(settings).filter((key) => !isListKey(key) && written.spec.sparkConf?.[key] !== undefined);

@@ -7,7 +7,7 @@ const DEPS_FIELDS = {
   'spark.submit.pyFiles': 'pyFiles',
 } as const;
 
-export type ListKey = keyof typeof DEPS_FIELDS;
+type ListKey = keyof typeof DEPS_FIELDS;
 type Spec = Application['spec'];
 
 export function isListKey(key: string): key is ListKey {

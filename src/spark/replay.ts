@@ -14,15 +14,16 @@ export function replay(incoming: Application, old: Application, pin: Pin): Appli
 
   // Another webhook may add to a list before or after our entry, and a change of order alone runs the job again.
   const [before, after] = [withoutPin(old, pin).spec, withoutPin({ ...pinned, spec }, pin).spec];
-  const lists = ({ sparkConf, deps }: Application['spec']): object => ({
-    ...(sparkConf && { sparkConf }),
-    ...(deps && { deps }),
-  });
-  if (isDeepStrictEqual(lists(before), lists(after))) Object.assign(spec, lists(old.spec));
+  if (isDeepStrictEqual(injectable(before), injectable(after))) Object.assign(spec, injectable(old.spec));
 
   // A release leaves `suspend: false` behind, which `kubectl replace` would take out again.
   if (old.spec.suspend === false) spec.suspend ??= false;
   // Called again after another webhook, we may be taking back a hold of our own.
   if (old.spec.suspend === undefined && isHeld(incoming) && !spec.suspend) delete spec.suspend;
   return { ...pinned, spec };
+}
+
+/** The fields that a pin's settings go into. */
+function injectable({ sparkConf, deps }: Application['spec']): Application['spec'] {
+  return { ...(sparkConf && { sparkConf }), ...(deps && { deps }) };
 }

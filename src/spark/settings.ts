@@ -3,22 +3,44 @@ import type { Spec } from '../api/spec.ts';
 
 export type Settings = Record<string, string>;
 
+/** An archive where Spark is to read it, and the folder to unpack it into. */
+type Archive = Pick<Spec, 'alias'> & Pick<Artifact, 'url' | 'format'>;
+
 export function interpreterOf({ alias }: Pick<Spec, 'alias'>): string {
   return `./${alias}/bin/python`;
 }
 
+/** A zip goes on the path of Spark's own Python. It is not unpacked, and has no interpreter. */
+export function isZip({ format }: Pick<Artifact, 'format'>): boolean {
+  return format === 'pyfiles';
+}
+
+export function prefixed(prefix: string, settings: Settings = {}): Settings {
+  return Object.fromEntries(Object.entries(settings).map(([name, value]) => [`${prefix}.${name}`, value]));
+}
+
+/** The setting that makes Spark fetch the archive. YARN has a `key` of its own. */
+export function archiveSetting(archive: Archive, key = 'spark.archives'): [key: string, value: string] {
+  return isZip(archive) ? ['spark.submit.pyFiles', archive.url] : [key, `${archive.url}#${archive.alias}`];
+}
+
+/** That setting, and those that choose the interpreters. They outrank PYSPARK_PYTHON, and clusters often set them. */
+export function archiveSettings(
+  archive: Archive,
+  { key, driverPython }: { key?: string; driverPython?: string } = {},
+): Settings {
+  const fetching = Object.fromEntries([archiveSetting(archive, key)]);
+  if (isZip(archive)) return fetching;
+  const python = interpreterOf(archive);
+  return { ...fetching, 'spark.pyspark.python': python, 'spark.pyspark.driver.python': driverPython ?? python };
+}
+
 /** The settings that run an application on Kubernetes in the artifact. */
-export function settingsFor(spec: Spec, artifact: Pick<Artifact, 'url' | 'format'>): Settings {
-  const python = interpreterOf(spec);
-  const zip = artifact.format === 'pyfiles';
-  const settings: Settings = zip
-    ? { 'spark.submit.pyFiles': artifact.url }
-    : {
-        'spark.archives': `${artifact.url}#${spec.alias}`,
-        'spark.pyspark.python': python,
-        'spark.pyspark.driver.python': python,
-      };
-  for (const [name, value] of Object.entries({ ...(!zip && { PYSPARK_PYTHON: python }), ...spec.env })) {
+export function settingsFor({ alias, env }: Spec, { url, format }: Pick<Artifact, 'url' | 'format'>): Settings {
+  const archive = { alias, url, format };
+  const settings = archiveSettings(archive);
+  const variables = { ...(!isZip(archive) && { PYSPARK_PYTHON: interpreterOf(archive) }), ...env };
+  for (const [name, value] of Object.entries(variables)) {
     // The kubelet expands $(NAME) and $$ in a pod's variables. Python workers get theirs from Spark, unexpanded.
     settings[`spark.kubernetes.driverEnv.${name}`] = /\$[$(]/.test(value) ? value.replaceAll('$', '$$$$') : value;
     settings[`spark.executorEnv.${name}`] = value;

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { Spec } from '../../src/api/spec.ts';
+import { parseCommandLine } from '../../src/spark/command-line.ts';
 import { settingsFor } from '../../src/spark/settings.ts';
-import { localSubmission, parseCommandLine } from '../../src/spark/submit.ts';
+import { localSubmission } from '../../src/spark/submit.ts';
 
 function submission(spec, options) {
   const application = { metadata: { name: 'report' }, spec: { mainApplicationFile: 'job.py', ...spec } };

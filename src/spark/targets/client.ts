@@ -1,12 +1,7 @@
 /** Client mode. The driver's Python starts before Spark unpacks anything, so it is this machine's own. */
-import { interpreterOf, type Settings } from '../settings.ts';
+import { archiveSettings, interpreterOf, isZip, prefixed, type Settings } from '../settings.ts';
 import { confArguments, exportLines } from './shell.ts';
-import { isZip, minorOf, prefixed, type Shipment, type Target } from './target.ts';
-
-export function archiveSetting(shipment: Shipment): [key: string, value: string] {
-  const { url, alias } = shipment;
-  return isZip(shipment) ? ['spark.submit.pyFiles', url] : ['spark.archives', `${url}#${alias}`];
-}
+import { minorOf, type Shipment, type Target } from './target.ts';
 
 function driverPython(shipment: Shipment): string {
   return `python${minorOf(shipment)}`;
@@ -14,27 +9,21 @@ function driverPython(shipment: Shipment): string {
 
 function settings(shipment: Shipment): Settings {
   return {
-    ...Object.fromEntries([archiveSetting(shipment)]),
-    ...(!isZip(shipment) && {
-      'spark.pyspark.python': interpreterOf(shipment),
-      'spark.pyspark.driver.python': driverPython(shipment),
-    }),
+    ...archiveSettings(shipment, { driverPython: driverPython(shipment) }),
     ...prefixed('spark.executorEnv', shipment.env),
   };
 }
 
-function driverNote(shipment: Shipment): string[] {
-  if (isZip(shipment)) return [];
-  return [
-    `Executors run in the environment. The driver is this machine's ${driverPython(shipment)}, with its own packages.`,
-  ];
+function withDriverNote(usage: string, shipment: Shipment): string {
+  if (isZip(shipment)) return usage;
+  const driver = `The driver is this machine's ${driverPython(shipment)}, with its own packages.`;
+  return `${usage}\nExecutors run in the environment. ${driver}`;
 }
 
 export const sparkSubmit: Target = {
   settings,
   text: confArguments,
-  usage: (shipment) =>
-    ['For client mode: spark-submit --master URL SETTINGS job.py', ...driverNote(shipment)].join('\n'),
+  usage: (shipment) => withDriverNote('For client mode: spark-submit --master URL SETTINGS job.py', shipment),
   warnings({ env = {} }) {
     const names = Object.keys(env).join(', ');
     return names ? [`In client mode, spec.env reaches only the executors. For the driver, export ${names}.`] : [];
@@ -50,7 +39,5 @@ export const pysparkShell: Target = {
     return [...exportLines(variables), `pyspark ${confArguments(all)}`].join('\n');
   },
   usage: (shipment) =>
-    ['Run these lines in a shell. Add --master, unless spark-defaults.conf has it.', ...driverNote(shipment)].join(
-      '\n',
-    ),
+    withDriverNote('Run these lines in a shell. Add --master, unless spark-defaults.conf has it.', shipment),
 };

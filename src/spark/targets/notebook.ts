@@ -1,6 +1,5 @@
-import { interpreterOf, type Settings } from '../settings.ts';
-import { archiveSetting } from './client.ts';
-import { isZip, minorOf, prefixed, type Shipment, type Target } from './target.ts';
+import { archiveSetting, interpreterOf, isZip, prefixed, type Settings } from '../settings.ts';
+import { minorOf, type Shipment, type Target } from './target.ts';
 
 /** Every string that JSON.stringify writes means the same in Python. */
 const literal = (text: string): string => JSON.stringify(text);

@@ -11,6 +11,6 @@ export function confArguments(settings: Settings): string {
     .join(' ');
 }
 
-export function exportLines(variables: Settings = {}): string[] {
+export function exportLines(variables: Settings): string[] {
   return Object.entries(variables).map(([name, value]) => `export ${name}=${shellWord(value)}`);
 }

@@ -1,6 +1,6 @@
 import type { Artifact } from '../../api/artifact.ts';
 import type { Spec } from '../../api/spec.ts';
-import { interpreterOf, type Settings } from '../settings.ts';
+import { archiveSettings, interpreterOf, isZip, prefixed, type Settings } from '../settings.ts';
 
 /** An archive at the URL that a Spark outside the operator's reach is to read, and how to run in it. */
 export interface Shipment extends Pick<Spec, 'alias' | 'env'>, Pick<Artifact, 'url' | 'format' | 'python'> {}
@@ -18,17 +18,9 @@ export interface Target {
   needsS3?: boolean;
 }
 
-export function isZip({ format }: Shipment): boolean {
-  return format === 'pyfiles';
-}
-
 /** Such as `3.12`. Spark refuses a driver and workers that differ in it. */
 export function minorOf({ python }: Shipment): string {
   return python.split('.', 2).join('.');
-}
-
-export function prefixed(prefix: string, variables: Settings = {}): Settings {
-  return Object.fromEntries(Object.entries(variables).map(([name, value]) => [`${prefix}.${name}`, value]));
 }
 
 /** For a driver that starts where the archive is already unpacked. `keys` are the cluster manager's own. */
@@ -38,15 +30,14 @@ export function clusterSettings(
   driverVariables: Settings | undefined = shipment.env,
 ): Settings {
   const python = interpreterOf(shipment);
-  const archive: Settings = isZip(shipment)
-    ? { 'spark.submit.pyFiles': shipment.url }
-    : {
-        [keys.archives]: `${shipment.url}#${shipment.alias}`,
-        // These outrank the variables, and many clusters set them in spark-defaults.conf.
-        'spark.pyspark.python': python,
-        'spark.pyspark.driver.python': python,
-        ...prefixed(keys.driverEnv, { PYSPARK_PYTHON: python, PYSPARK_DRIVER_PYTHON: python }),
-        'spark.executorEnv.PYSPARK_PYTHON': python,
-      };
-  return { ...archive, ...prefixed(keys.driverEnv, driverVariables), ...prefixed('spark.executorEnv', shipment.env) };
+  const interpreters = {
+    ...prefixed(keys.driverEnv, { PYSPARK_PYTHON: python, PYSPARK_DRIVER_PYTHON: python }),
+    'spark.executorEnv.PYSPARK_PYTHON': python,
+  };
+  return {
+    ...archiveSettings(shipment, { key: keys.archives }),
+    ...(!isZip(shipment) && interpreters),
+    ...prefixed(keys.driverEnv, driverVariables),
+    ...prefixed('spark.executorEnv', shipment.env),
+  };
 }

@@ -21,7 +21,7 @@ export const TARGETS = {
 } satisfies Record<string, Target>;
 export type TargetName = keyof typeof TARGETS;
 
-export interface Instructions {
+interface Instructions {
   settings: Settings;
   text: string;
   usage: string;
