@@ -12,13 +12,15 @@ import {
 } from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
 import type { S3Config } from './config.ts';
-import { impatient } from './impatient.ts';
 import { NAMESPACES } from './layout.ts';
+import { freedInTurn, impatient, SHARED_READS } from './s3-reads.ts';
 import { type Blob, checkedKey, type Draft, type Entry, type Store } from './store.ts';
 
 /** An upload holds about queueSize + 1 parts in memory. S3 takes 10,000 parts, which makes 78 GiB. */
 const MULTIPART = { partSize: 8 * 1024 * 1024, queueSize: 2 };
 const PATIENCE_MS = 60_000;
+/** Each download holds a connection, so the default of 50 would let slow readers block everyone else. */
+const AGENT = { maxSockets: Number.POSITIVE_INFINITY, onread: SHARED_READS };
 
 /** A store in an S3 bucket. Credentials come from the SDK's default chain. */
 export class S3Store implements Store {
@@ -39,20 +41,16 @@ export class S3Store implements Store {
       // Many of them refuse the SDK's newer checksums. The gateway checks SHA-256 itself.
       requestChecksumCalculation: 'WHEN_REQUIRED',
       responseChecksumValidation: 'WHEN_REQUIRED',
-      requestHandler: {
-        connectionTimeout: 10_000,
-        socketTimeout: patienceMs,
-        // Each download holds a connection, so the default of 50 would let slow readers block everyone else.
-        httpAgent: { maxSockets: Number.POSITIVE_INFINITY },
-        httpsAgent: { maxSockets: Number.POSITIVE_INFINITY },
-      },
+      requestHandler: { connectionTimeout: 10_000, socketTimeout: patienceMs, httpAgent: AGENT, httpsAgent: AGENT },
     });
   }
 
   async get(key: string): Promise<Blob | undefined> {
     const object = await this.#client.send(new GetObjectCommand(this.#address(key))).catch(ifMissing);
+    if (!object) return undefined;
     // The SDK's time-out is not to be relied on once the headers have come.
-    return object && { size: object.ContentLength ?? 0, body: impatient(object.Body as Readable, this.#patienceMs) };
+    const body = impatient(object.Body as Readable, this.#patienceMs);
+    return { size: object.ContentLength ?? 0, body, pieces: () => freedInTurn(body) };
   }
 
   async size(key: string): Promise<number | undefined> {

@@ -4,7 +4,7 @@ export interface Blob {
   size: number;
   /** Read it to its end, or destroy it. */
   body: Readable;
-  /** In place of reading `body`: the same bytes through one buffer, so each piece lasts only until the next. */
+  /** In place of reading `body`: the same bytes in memory that is reused, so each piece lasts only until the next. */
   pieces?(): AsyncIterable<Buffer>;
 }
 

@@ -1,0 +1,52 @@
+/**
+ * Reading an archive from S3. Left to itself, Node reads 64 KiB at a time and allocates each piece twice, which costs
+ * a page fault for every page and a full garbage collection for every 25 MiB.
+ */
+/// <reference lib="es2024.arraybuffer" />
+import type { OnReadOpts, Socket } from 'node:net';
+import { Readable } from 'node:stream';
+
+/** An option for sockets. They can all read into one buffer, since the HTTP parser copies out of it before it returns. */
+export const SHARED_READS: OnReadOpts = {
+  buffer: Buffer.allocUnsafe(256 * 1024),
+  callback(this: Socket, length, buffer) {
+    this.emit('data', (buffer as Buffer).subarray(0, length));
+    return true;
+  },
+};
+
+/** Frees each piece when the next is asked for, so that the next can have its memory. */
+export async function* freedInTurn(pieces: AsyncIterable<Buffer<ArrayBuffer>>): AsyncGenerator<Buffer> {
+  for await (const piece of pieces) {
+    yield piece;
+    // A small one may share Node's pool with others.
+    if (piece.length === piece.buffer.byteLength) piece.buffer.transfer(0);
+  }
+}
+
+/** The same bytes, but it fails if its reader waits `patienceMs` for the next. A reader may be as slow as it likes. */
+export function impatient(source: Readable, patienceMs: number): Readable {
+  let timer: NodeJS.Timeout | undefined;
+  const stream = new Readable({
+    read() {
+      timer = setTimeout(
+        () => this.destroy(new Error(`the store sent nothing for ${patienceMs / 1000} s`)),
+        patienceMs,
+      );
+      source.resume();
+    },
+    destroy(error, done) {
+      clearTimeout(timer);
+      source.destroy();
+      done(error);
+    },
+  });
+  const pass = (chunk: Buffer | null): void => {
+    clearTimeout(timer);
+    if (!stream.push(chunk)) source.pause();
+  };
+  source.pause().on('data', pass);
+  source.on('end', () => pass(null)).on('error', (error) => stream.destroy(error));
+  // A reader that comes after the failure still meets it; unheard, it would end the process.
+  return stream.on('error', () => {});
+}
