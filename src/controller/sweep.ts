@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { KubeObject, Resource } from '../kube/resource.ts';
 import { type Holding, takeInventory } from '../store/inventory.ts';
-import { CLUSTERS, Damaged, encodeRecord, MARKS_KEY, Marks, readRecord } from '../store/layout.ts';
+import { CLUSTERS, encodeRecord, ifDamaged, MARKS_KEY, Marks, readRecord } from '../store/layout.ts';
 import { reinstate, remove, retire } from '../store/removal.ts';
 import type { Context } from './context.ts';
 import { abandoned, type Clock, decideSweep, type Survey } from './sweep-decide.ts';
@@ -115,13 +115,8 @@ export class Sweeper {
   }
 
   async #marks(): Promise<Marks> {
-    try {
-      return this.#unsaved ?? (await readRecord(this.#context.store, MARKS_KEY, Marks)) ?? {};
-    } catch (error) {
-      // Losing them only starts each grace period again.
-      if (error instanceof Damaged) return {};
-      throw error;
-    }
+    // Losing them only starts each grace period again.
+    return this.#unsaved ?? (await readRecord(this.#context.store, MARKS_KEY, Marks).catch(ifDamaged)) ?? {};
   }
 
   async #save(marks: Marks): Promise<void> {

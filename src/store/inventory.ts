@@ -1,10 +1,10 @@
 /** What the store holds, in the units that garbage collection keeps or deletes whole. */
 import {
   Claim,
-  Damaged,
   fileKey,
   filesOf,
   InputsRecord,
+  ifDamaged,
   NAMESPACES,
   placeOf,
   RevisionRecord,
@@ -29,7 +29,9 @@ export type Holding = {
   | { kind: 'claim'; job: string; revision?: string }
 );
 
-export interface Inventory {
+export type RevisionHolding = Extract<Holding, { kind: 'revision' }>;
+
+interface Inventory {
   holdings: Holding[];
   /** Of every namespace. */
   bytes: number;
@@ -41,7 +43,7 @@ const KEYS_OF_A_REVISION = 4;
 /** A key that the layout does not describe is someone else's, and is left out. */
 export async function takeInventory(store: Store, includes: (namespace: string) => boolean): Promise<Inventory> {
   const holdings: Holding[] = [];
-  const revisions = new Map<string, Extract<Holding, { kind: 'revision' }>>();
+  const revisions = new Map<string, RevisionHolding>();
   let bytes = 0;
   for await (const entry of store.list(NAMESPACES)) {
     const place = placeOf(entry.key);
@@ -57,6 +59,7 @@ export async function takeInventory(store: Store, includes: (namespace: string) 
       if (entry.key === retiredKey(namespace, place.revision)) holding.retired = true;
       else holding.entries.push(entry);
     } else {
+      // One damaged record must not stop every sweep.
       const record = await readRecord(store, entry.key, place.kind === 'claim' ? Claim : InputsRecord).catch(ifDamaged);
       holdings.push({ ...place, id: entry.key, entries: [entry], revision: record?.revision });
     }
@@ -65,7 +68,7 @@ export async function takeInventory(store: Store, includes: (namespace: string) 
   return { holdings, bytes };
 }
 
-async function withStraysApart(store: Store, holding: Extract<Holding, { kind: 'revision' }>): Promise<Holding[]> {
+async function withStraysApart(store: Store, holding: RevisionHolding): Promise<Holding[]> {
   const { namespace, revision, entries } = holding;
   if (entries.length <= KEYS_OF_A_REVISION) return [holding];
   const key = revisionKey(namespace, revision);
@@ -78,9 +81,4 @@ async function withStraysApart(store: Store, holding: Extract<Holding, { kind: '
       .filter(({ key }) => !named.includes(key))
       .map((entry): Holding => ({ kind: 'stray', id: entry.key, namespace, revision, entries: [entry] })),
   ];
-}
-
-/** One damaged record must not stop every sweep. A store that fails must. */
-function ifDamaged(error: unknown): undefined {
-  if (!(error instanceof Damaged)) throw error;
 }

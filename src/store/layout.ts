@@ -1,4 +1,7 @@
-/** What the store holds, and under which keys. docs/store.md describes it; a change that an older sparkenv would misread needs a new FORMAT_VERSION. */
+/**
+ * What the store holds, and under which keys, as docs/store.md describes it.
+ * A change that an older sparkenv would misread needs a new FORMAT_VERSION.
+ */
 import { text } from 'node:stream/consumers';
 import { z } from 'zod';
 import { ArchiveFacts, fileNames, REVISION, revisionOf } from '../api/artifact.ts';
@@ -6,7 +9,7 @@ import type { Store } from './store.ts';
 
 export const FORMAT_VERSION = 1;
 export const FORMAT_KEY = 'sparkenv.json';
-export const Format = z.object({ formatVersion: z.int().min(1) });
+export const FormatRecord = z.object({ formatVersion: z.int().min(1) });
 
 export const NAMESPACES = 'namespaces';
 /** Holds an empty file for each cluster that has used the store, named by the uid of its kube-system. */
@@ -19,6 +22,9 @@ export type Marks = z.infer<typeof Marks>;
 
 const Content = ArchiveFacts.pick({ digest: true, size: true });
 export type Content = z.infer<typeof Content>;
+
+export const FILE_ROLES = ['archive', 'lock', 'sbom'] as const;
+export type FileRole = (typeof FILE_ROLES)[number];
 
 /** The three files that make a revision. */
 export const Manifest = z.object({ archive: ArchiveFacts, lock: Content, sbom: Content });
@@ -47,19 +53,21 @@ export interface Uploader {
 /** What an uploader first sent in one role, and so all that it may ever send in it. */
 export const Claim = z.object({ revision: z.string().regex(REVISION), file: z.string().optional() });
 export type Claim = z.infer<typeof Claim>;
-export type Role = 'revision' | keyof Manifest;
+export type Role = 'revision' | FileRole;
 
 export interface RevisionFile extends Content {
   revision: string;
   name: string;
 }
 
-export function filesOf(manifest: Manifest): RevisionFile[] {
+export function fileOf(manifest: Manifest, role: FileRole): RevisionFile {
   const revision = revisionOf(manifest.archive.digest);
-  return (['archive', 'lock', 'sbom'] as const).map((role) => {
-    const { digest, size } = manifest[role];
-    return { revision, name: fileNames(revision, manifest.archive.format)[role], digest, size };
-  });
+  const { digest, size } = manifest[role];
+  return { revision, name: fileNames(revision, manifest.archive.format)[role], digest, size };
+}
+
+export function filesOf(manifest: Manifest): RevisionFile[] {
+  return FILE_ROLES.map((role) => fileOf(manifest, role));
 }
 
 export function revisionFolder(namespace: string, revision: string): string {
@@ -112,6 +120,11 @@ export function placeOf(key: string): Place | undefined {
 
 /** A record that was read whole, and makes no sense. */
 export class Damaged extends Error {}
+
+/** Takes a damaged record for a missing one. A store that fails is still an error. */
+export function ifDamaged(error: unknown): undefined {
+  if (!(error instanceof Damaged)) throw error;
+}
 
 export function encodeRecord(record: object): Buffer {
   return Buffer.from(`${JSON.stringify(record, null, 2)}\n`);

@@ -1,6 +1,6 @@
 import { Failure } from '../api/failure.ts';
 import type { StoreConfig } from './config.ts';
-import { encodeRecord, FORMAT_KEY, FORMAT_VERSION, Format, readRecord } from './layout.ts';
+import { encodeRecord, FORMAT_KEY, FORMAT_VERSION, FormatRecord, readRecord } from './layout.ts';
 import type { Store } from './store.ts';
 import { VolumeStore } from './volume.ts';
 
@@ -26,8 +26,8 @@ export async function openStore(config: StoreConfig): Promise<Store> {
 }
 
 async function formatVersion(store: Store): Promise<number> {
-  const format = await readRecord(store, FORMAT_KEY, Format);
+  const format = await readRecord(store, FORMAT_KEY, FormatRecord);
   if (format) return format.formatVersion;
   await store.putIfAbsent(FORMAT_KEY, encodeRecord({ formatVersion: FORMAT_VERSION }));
-  return (await readRecord(store, FORMAT_KEY, Format))?.formatVersion ?? FORMAT_VERSION;
+  return (await readRecord(store, FORMAT_KEY, FormatRecord))?.formatVersion ?? FORMAT_VERSION;
 }

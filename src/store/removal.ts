@@ -1,5 +1,5 @@
 /** Takes things out of the store, in an order that is safe to stop at any point. */
-import type { Holding } from './inventory.ts';
+import type { Holding, RevisionHolding } from './inventory.ts';
 import { retiredKey, revisionKey } from './layout.ts';
 import type { Store } from './store.ts';
 
@@ -23,7 +23,7 @@ export async function remove(store: Store, holding: Holding): Promise<boolean> {
   return true;
 }
 
-async function isUntouched(store: Store, holding: Extract<Holding, { kind: 'revision' }>): Promise<boolean> {
+async function isUntouched(store: Store, holding: RevisionHolding): Promise<boolean> {
   const now = new Map<string, number>();
   for await (const { key, modified } of store.list(holding.id)) now.set(key, modified.getTime());
   return (

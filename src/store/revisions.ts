@@ -7,6 +7,7 @@ import {
   claimKey,
   encodeRecord,
   fileKey,
+  fileOf,
   filesOf,
   InputsRecord,
   inputsKey,
@@ -46,7 +47,7 @@ export class Rejection extends Error {
   }
 }
 
-export interface OtherUrls {
+interface OtherUrls {
   /** The gateway, as seen from outside the cluster. */
   external?: string | undefined;
   /** The store's root, as Hadoop's S3A reads it. */
@@ -74,8 +75,8 @@ export class Revisions {
   /** The revision, if the store has it, still has its archive, and is not about to delete it. */
   async artifact(namespace: string, revision: string, delivery?: Spec['delivery']): Promise<Artifact | undefined> {
     const record = await this.#record(namespace, revision);
-    const [archive] = record ? filesOf(record) : [];
-    if (!record || !archive) return undefined;
+    if (!record) return undefined;
+    const archive = fileOf(record, 'archive');
     const [whole, retired] = await Promise.all([this.#has(namespace, archive), this.#isRetired(namespace, revision)]);
     if (!whole || retired) return undefined;
     const path = `${DOWNLOADS}/${namespace}/${revision}/${record.token}`;
@@ -103,8 +104,7 @@ export class Revisions {
   /** A revision's lock, which may have outlived its archive. */
   async lock(namespace: string, revision: string): Promise<string | undefined> {
     const record = await this.#record(namespace, revision);
-    const [, file] = record ? filesOf(record) : [];
-    const blob = file && (await this.read(namespace, file));
+    const blob = record && (await this.read(namespace, fileOf(record, 'lock')));
     return blob && text(blob.body);
   }
 
@@ -157,6 +157,7 @@ export class Revisions {
     if (kept.archive.digest !== manifest.archive.digest) {
       throw new Rejection('conflict', `revision ${revision} already names another archive`);
     }
+    // An upload is a use, so it calls off a sweep's delete.
     if (await this.#isRetired(namespace, revision)) await this.#store.delete(retiredKey(namespace, revision));
   }
 

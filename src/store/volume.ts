@@ -122,7 +122,9 @@ function ifMissing(error: NodeJS.ErrnoException): undefined {
 /** A new buffer for each read costs more in page faults than the read itself. */
 async function* piecesOf(file: FileHandle, length: number): AsyncGenerator<Buffer> {
   const buffer = Buffer.allocUnsafe(length);
-  for (let { bytesRead } = await file.read(buffer); bytesRead > 0; { bytesRead } = await file.read(buffer)) {
+  for (;;) {
+    const { bytesRead } = await file.read(buffer);
+    if (bytesRead === 0) return;
     yield buffer.subarray(0, bytesRead);
   }
 }
