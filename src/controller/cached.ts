@@ -1,14 +1,9 @@
 /** What the controller's caches keep of an object, and how they are keyed. */
 import { HOLD_ANNOTATION } from '../api/names.ts';
-import type { KubeObject, Ref } from '../kube/resource.ts';
-
-export function refOf(key: string): Required<Ref> {
-  const [namespace = '', name = ''] = key.split('/');
-  return { namespace, name };
-}
+import type { KubeObject } from '../kube/resource.ts';
 
 /** The key of the environment that a label names. */
-export function labelled({ metadata }: KubeObject, label: string): string {
+export function environmentKey({ metadata }: KubeObject, label: string): string {
   return `${metadata?.namespace}/${metadata?.labels?.[label]}`;
 }
 

@@ -1,13 +1,14 @@
 /** One term of leadership: the watches, the queues, and the connections between them. */
 import { once } from 'node:events';
 import { WorkQueue } from '../kube/queue.ts';
+import { parseKey } from '../kube/resource.ts';
 import type { Load } from '../metrics/metrics.ts';
-import { refOf } from './cached.ts';
 import { type Context, scopesOf } from './context.ts';
 import { reconcile } from './reconcile.ts';
 import { createReleaser } from './releaser.ts';
 import { Slots } from './slots.ts';
 import { watchEnvironments } from './triggers.ts';
+import { Vetted } from './vetted.ts';
 
 const CONCURRENCY = 8;
 
@@ -17,16 +18,14 @@ export interface Controller {
 }
 
 export function createController(context: Context): Controller {
-  const pass = (key: string): Promise<number | undefined> =>
-    reconcile(
-      refOf(key),
-      scopes.flatMap((scope) => scope.jobsOf(key)),
-      slots,
-      context,
-    );
+  function pass(key: string): Promise<number | undefined> {
+    const jobs = scopes.flatMap((scope) => scope.jobsOf(key));
+    return reconcile(parseKey(key), jobs, { slots, vetted }, context);
+  }
   const queue = new WorkQueue(pass, { concurrency: CONCURRENCY, log: context.log });
   const look = (key: string): void => queue.add(key);
   const slots = new Slots(context.limits, look);
+  const vetted = new Vetted();
 
   const releasers = scopesOf(context).flatMap((namespace) =>
     context.kubeflowGroups.map((group) => createReleaser(group, namespace, look, context)),
@@ -48,10 +47,8 @@ export function createController(context: Context): Controller {
   return {
     async run(signal) {
       if (signal.aborted) return;
-      await Promise.all([
-        work(signal),
-        ...[...watches, ...releasers.map((each) => each.queue)].map((part) => part.run(signal)),
-      ]);
+      const parts = [...watches, ...releasers.map((each) => each.queue)];
+      await Promise.all([work(signal), ...parts.map((part) => part.run(signal))]);
     },
     load: () => ({
       queued: queue.depth + releasers.reduce((sum, each) => sum + each.queue.depth, 0),

@@ -57,12 +57,12 @@ export function decide({ status, inputs, progress, stored }: Observed, now: Date
 
   const reusable = inputs.rebuild?.due ? undefined : stored;
   // Suspended, an environment keeps its revision or finds one again after a restore, but moves to no other.
-  const stays = reusable && (status.artifact?.revision ?? reusable.artifact.revision) === reusable.artifact.revision;
+  const stays = reusable && (!status.artifact || status.artifact.revision === reusable.artifact.revision);
   if (inputs.suspended && !stays) return { action: 'reject', problem: SUSPENDED };
 
   if (last?.result === 'Running' && progress) {
     if (progress.state === 'succeeded') return { action: 'publish', how: 'Succeeded', inputs, built: progress.built };
-    if (progress.state === 'failed') return { action: 'fail', problem: causeOf(progress.problem, last) };
+    if (progress.state === 'failed') return { action: 'fail', problem: rootCause(progress.problem, last) };
     if (progress.state === 'blocked' && progress.problem.reason === 'ImagePullFailed' && pullsAfresh(last)) {
       const message = `${progress.problem.message}. The next try uses the node's copy, if it has one.`;
       return { action: 'fail', problem: { ...progress.problem, message } };
@@ -77,6 +77,6 @@ export function decide({ status, inputs, progress, stored }: Observed, now: Date
 }
 
 /** A build that spent its time waiting for a Secret, an image or a node is not too slow, and deserves another try. */
-function causeOf(problem: Problem, { reason, message }: Build): Problem {
+function rootCause(problem: Problem, { reason, message }: Build): Problem {
   return problem.reason === 'BuildTimedOut' && reason && message ? ({ reason, message } as Problem) : problem;
 }

@@ -26,7 +26,7 @@ export function historyAfter(observed: Observed, step: Step, owner: Owner, now: 
     const seconds = Math.max(0, Math.round((now.getTime() - Date.parse(last?.startedAt ?? '')) / 1000));
     return amended({ seconds, reason: undefined, message: undefined, ...change });
   };
-  const closed = last?.result === 'Running' ? ended({ result: 'Superseded' }) : history;
+  const superseded = last?.result === 'Running' ? ended({ result: 'Superseded' }) : history;
   const next = (inputs: Inputs): Omit<Build, 'result'> => ({
     number: (last?.number ?? 0) + 1,
     cause: causeOf(observed, inputs),
@@ -40,7 +40,7 @@ export function historyAfter(observed: Observed, step: Step, owner: Owner, now: 
       return history;
     case 'queue':
     case 'reject':
-      return closed;
+      return superseded;
     case 'follow': {
       // The kubelet words one obstacle in several ways; the first stays, so that the status does not flicker.
       const problem = step.progress.state === 'blocked' ? step.progress.problem : undefined;
@@ -53,15 +53,16 @@ export function historyAfter(observed: Observed, step: Step, owner: Owner, now: 
     case 'start': {
       const build = next(step.inputs);
       const attempt = build.cause === 'Retry' ? (last?.attempt ?? 1) + 1 : 1;
-      return [{ ...build, result: 'Running', attempt, job: jobName(owner, build) }, ...closed];
+      return [{ ...build, result: 'Running', attempt, job: jobName(owner, build) }, ...superseded];
     }
     case 'publish': {
       const { artifact } = step.built;
       const { revision } = artifact;
       if (step.how === 'Succeeded') return ended({ result: 'Succeeded', revision, artifact });
-      if (last?.revision === revision)
+      if (last?.revision === revision) {
         return amended({ artifact, key: step.inputs.key, generation: observed.generation });
-      return [{ ...next(step.inputs), result: 'Reused', seconds: 0, revision, artifact }, ...closed];
+      }
+      return [{ ...next(step.inputs), result: 'Reused', seconds: 0, revision, artifact }, ...superseded];
     }
   }
 }
@@ -92,6 +93,9 @@ export function trimmed(history: Build[], limit = KEPT_REVISIONS): Build[] {
   let failures = 0;
   return history.filter(({ revision }) => {
     if (!revision) return ++failures <= KEPT_FAILURES;
-    return !revisions.has(revision) && revisions.add(revision).size <= limit + 1;
+    if (revisions.has(revision)) return false;
+    revisions.add(revision);
+    // The limit is for those beside the current one.
+    return revisions.size <= limit + 1;
   });
 }

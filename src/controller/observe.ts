@@ -8,12 +8,12 @@ import type { Built } from '../store/revisions.ts';
 import type { Context } from './context.ts';
 import { type Observed, runningBuild } from './decide.ts';
 import { type BuildObjects, progressOf } from './progress.ts';
-import type { Stored } from './resources.ts';
+import type { Unparsed } from './resources.ts';
 import type { Declared } from './source.ts';
 
 /** Gathers what the decision needs. Every read is fresh: the watches only say when to look. */
 export async function observe(
-  object: Stored,
+  object: Unparsed,
   inputs: Declared | Problem,
   context: Context,
   now: Date,

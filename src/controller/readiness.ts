@@ -22,7 +22,7 @@ export async function readReadiness(
     const revision = wanted.revision ?? environment.status.artifact?.revision;
     const [configMap, artifact] = await Promise.all([
       source?.configMap && client.get(CONFIG_MAPS, { namespace, ...source.configMap }, { metadataOnly: true }),
-      revision ? withinTime(revisions.artifact(namespace, revision, delivery)) : undefined,
+      revision ? orUnknown(revisions.artifact(namespace, revision, delivery)) : undefined,
     ]);
     if (artifact === 'unknown') {
       return { ready: false, environment, reason: 'StoreUnavailable', message: "sparkenv's store does not answer." };
@@ -34,7 +34,8 @@ export async function readReadiness(
   }
 }
 
-async function withinTime<T>(answer: Promise<T>): Promise<T | 'unknown'> {
+/** The store's answer, unless it fails or is late. */
+async function orUnknown<T>(answer: Promise<T>): Promise<T | 'unknown'> {
   let timer: NodeJS.Timeout | undefined;
   const late = new Promise<'unknown'>((resolve) => {
     timer = setTimeout(resolve, STORE_PATIENCE_MS, 'unknown');

@@ -2,13 +2,20 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Build, Status } from '../api/status.ts';
 import { JOBS, type KubeObject, keyOf, type Ref } from '../kube/resource.ts';
 import type { Context } from './context.ts';
-import { decide, type Observed, runningBuild, type Step } from './decide.ts';
+import { decide, runningBuild, type Step } from './decide.ts';
 import { launch } from './launch.ts';
 import { observe } from './observe.ts';
-import { ENVIRONMENTS, type Stored } from './resources.ts';
+import { ENVIRONMENTS, type Unparsed } from './resources.ts';
 import type { Slots } from './slots.ts';
 import { readDeclared } from './source.ts';
 import { buildsEnded, eventsBetween, requeueAfter, statusAfter } from './status.ts';
+import type { Vetted } from './vetted.ts';
+
+/** What a leader keeps from one pass to the next. A new leader can start without it. */
+export interface Memory {
+  slots: Slots;
+  vetted: Vetted;
+}
 
 /**
  * One pass over an environment; returns the milliseconds until the next. `jobs` are those that it owns.
@@ -17,14 +24,18 @@ import { buildsEnded, eventsBetween, requeueAfter, statusAfter } from './status.
 export async function reconcile(
   ref: Required<Ref>,
   jobs: KubeObject[],
-  slots: Slots,
+  { slots, vetted }: Memory,
   context: Context,
 ): Promise<number | undefined> {
   const object = await context.client.get(ENVIRONMENTS, ref);
   const key = keyOf({ metadata: ref });
-  if (!object || object.metadata?.deletionTimestamp) return void slots.free(key);
+  if (!object || object.metadata?.deletionTimestamp) {
+    slots.free(key);
+    vetted.forget(key);
+    return undefined;
+  }
   const now = new Date();
-  const declared = await readDeclared(object, context);
+  const declared = await readDeclared(object, vetted, context);
   const observed = await observe(object, declared, context, now);
   const wish = decide(observed, now);
   const step: Step = wish.action === 'start' && !slots.take(key) ? { action: 'queue', limits: slots.limits } : wish;
@@ -38,15 +49,17 @@ export async function reconcile(
   }
   const spec = 'reason' in declared ? undefined : declared.environment.spec;
   const subject = { name: ref.name, uid: object.metadata?.uid ?? '', spec };
-  const saved = await save(object, observed, statusAfter(observed, step, subject, now), context);
+  const saved = await save(object, observed.status, statusAfter(observed, step, subject, now), context);
   await removeOldJobs(jobs, saved.status, context);
 
   const build = runningBuild(saved.status);
   if (!build && step.action !== 'queue') slots.free(key);
   if (build && !('reason' in declared) && isUnstarted(step)) {
     const problem = await launch(build, declared, context);
-    const refused = { ...observed, status: saved.status };
-    if (problem) await save(saved, refused, statusAfter(refused, { action: 'fail', problem }, subject, now), context);
+    if (problem) {
+      const failed = statusAfter({ ...observed, status: saved.status }, { action: 'fail', problem }, subject, now);
+      await save(saved, saved.status, failed, context);
+    }
   }
   return requeueAfter(step, saved.status, now);
 }
@@ -56,17 +69,16 @@ function isUnstarted(step: Step): boolean {
 }
 
 async function save(
-  object: Stored,
-  { status: before }: Observed,
+  object: Unparsed,
+  before: Status,
   status: Status,
   context: Context,
-): Promise<Stored & { status: Status }> {
+): Promise<Unparsed & { status: Status }> {
   if (isDeepStrictEqual(object.status, status)) return { ...object, status };
   const saved = await context.client.replaceStatus(ENVIRONMENTS, { ...object, status });
   for (const build of buildsEnded(before, status)) context.metrics.buildEnded(build);
   for (const event of eventsBetween(before, status)) {
-    const { namespace, name } = object.metadata ?? {};
-    context.log.info({ environment: `${namespace}/${name}`, reason: event.reason }, event.message);
+    context.log.info({ environment: keyOf(object), reason: event.reason }, event.message);
     await context.recorder.record(saved, event);
   }
   return { ...saved, status };

@@ -1,5 +1,5 @@
 import { Failure } from '../api/failure.ts';
-import { ApiError } from '../kube/client.ts';
+import { ApiError } from '../kube/api-error.ts';
 import type { Happening } from '../kube/events.ts';
 import type { Ref, Resource } from '../kube/resource.ts';
 import { parseApplication, wantedBy } from '../spark/application.ts';
@@ -9,7 +9,7 @@ import { releaseRequest } from '../spark/inject.ts';
 import { pinOf } from '../spark/pin.ts';
 import type { Context } from './context.ts';
 import { readReadiness } from './readiness.ts';
-import type { Stored } from './resources.ts';
+import type { Unparsed } from './resources.ts';
 
 /** For what no watch announces: the store answering again, or another environment building the wanted revision. */
 const RECHECK_MS = 15_000;
@@ -19,7 +19,7 @@ const RECHECK_MS = 15_000;
  * This is the only write that sparkenv makes to an application: another, during submission, would fail it.
  */
 export async function release(
-  resource: Resource<Stored>,
+  resource: Resource<Unparsed>,
   ref: Required<Ref>,
   context: Context,
 ): Promise<number | undefined> {
@@ -42,7 +42,7 @@ export async function release(
     if (!isAtRest(application)) return;
 
     // The object carries the resourceVersion at which it was seen at rest.
-    const request = releaseRequest(application, readiness.environment) as Stored;
+    const request = releaseRequest(application, readiness.environment) as Unparsed;
     const written = parseApplication(await client.replace(resource, request), ref.name);
     const pin = pinOf(written);
     // The webhook may have seen a newer edit of the environment, and held the application again.

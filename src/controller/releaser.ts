@@ -1,16 +1,17 @@
-import { ENVIRONMENT_LABEL, HOLD_ANNOTATION } from '../api/names.ts';
+import { ENVIRONMENT_LABEL } from '../api/names.ts';
 import { WorkQueue } from '../kube/queue.ts';
-import { type KubeObject, keyOf } from '../kube/resource.ts';
+import { keyOf, parseKey } from '../kube/resource.ts';
 import { Watch } from '../kube/watch.ts';
-import { labelled, refOf, slim } from './cached.ts';
+import { isHeld } from '../spark/hold.ts';
+import { environmentKey, slim } from './cached.ts';
 import type { Context } from './context.ts';
 import { release } from './release.ts';
-import { applicationsOf, type Stored } from './resources.ts';
+import { applicationsOf, kubeflowVersion, type Unparsed } from './resources.ts';
 
 const CONCURRENCY = 8;
 
-export interface Releaser {
-  watch: Watch<Stored>;
+interface Releaser {
+  watch: Watch<Unparsed>;
   queue: WorkQueue;
   held(): number;
   environmentChanged(key: string): void;
@@ -24,8 +25,8 @@ export function createReleaser(
   context: Context,
 ): Releaser {
   const { client, log } = context;
-  const resource = applicationsOf(`${group}/v1beta2`);
-  const queue = new WorkQueue((key) => release(resource, refOf(key), context), { concurrency: CONCURRENCY, log });
+  const resource = applicationsOf(kubeflowVersion(group));
+  const queue = new WorkQueue((key) => release(resource, parseKey(key), context), { concurrency: CONCURRENCY, log });
   const watch = new Watch(client, resource, {
     log,
     namespace,
@@ -36,21 +37,18 @@ export function createReleaser(
       if (!isHeld(application)) return;
       queue.add(keyOf(application));
       // It may be the first to find that the store has lost the archive.
-      lookAtEnvironment(labelled(application, ENVIRONMENT_LABEL));
+      lookAtEnvironment(environmentKey(application, ENVIRONMENT_LABEL));
     },
   });
-  const held = (): Stored[] => watch.values().filter(isHeld);
+  const held = (): Unparsed[] => watch.values().filter(isHeld);
   return {
     watch,
     queue,
     held: () => held().length,
     environmentChanged(key) {
-      for (const application of held())
-        if (labelled(application, ENVIRONMENT_LABEL) === key) queue.add(keyOf(application));
+      for (const application of held()) {
+        if (environmentKey(application, ENVIRONMENT_LABEL) === key) queue.add(keyOf(application));
+      }
     },
   };
-}
-
-function isHeld({ metadata }: KubeObject): boolean {
-  return metadata?.annotations?.[HOLD_ANNOTATION] !== undefined;
 }

@@ -1,11 +1,15 @@
 import { API_VERSION, KIND, PLURAL } from '../api/names.ts';
 import type { KubeObject, Resource } from '../kube/resource.ts';
 
-/** As the API server sends it, before it is parsed. */
-export type Stored = KubeObject & { spec?: unknown; status?: unknown };
+/** An environment or an application as the API server sends it. */
+export type Unparsed = KubeObject & { spec?: unknown; status?: unknown };
 
-export const ENVIRONMENTS: Resource<Stored> = { apiVersion: API_VERSION, kind: KIND, plural: PLURAL };
+export const ENVIRONMENTS: Resource<Unparsed> = { apiVersion: API_VERSION, kind: KIND, plural: PLURAL };
 
-export function applicationsOf(apiVersion: string): Resource<Stored> {
+export function kubeflowVersion(group: string): string {
+  return `${group}/v1beta2`;
+}
+
+export function applicationsOf(apiVersion: string): Resource<Unparsed> {
   return { apiVersion, kind: 'SparkApplication', plural: 'sparkapplications' };
 }

@@ -1,5 +1,5 @@
 /** Limits how many builds run at once, and queues the rest fairly. Each is known by its environment's key. */
-import { refOf } from './cached.ts';
+import { parseKey } from '../kube/resource.ts';
 
 export interface BuildLimits {
   builds: number;
@@ -9,19 +9,21 @@ export interface BuildLimits {
 /** Who may start now. The namespace with the fewest builds goes first; between equals, who has waited longest. */
 export function grants(running: Iterable<string>, waiting: Iterable<string>, limits: BuildLimits): string[] {
   const counts = new Map<string, number>();
-  const load = (key: string): number => counts.get(refOf(key).namespace) ?? 0;
+  const load = (key: string): number => counts.get(parseKey(key).namespace) ?? 0;
   let total = 0;
   const count = (key: string): void => {
-    counts.set(refOf(key).namespace, load(key) + 1);
+    counts.set(parseKey(key).namespace, load(key) + 1);
     total++;
   };
   for (const key of running) count(key);
 
   const granted: string[] = [];
-  for (let rest = [...waiting]; total < limits.builds; ) {
-    rest = rest.filter((key) => load(key) < limits.buildsPerNamespace && key !== granted.at(-1));
-    if (rest.length === 0) break;
-    const next = rest.reduce((best, key) => (load(key) < load(best) ? key : best));
+  const rest = new Set(waiting);
+  while (total < limits.builds) {
+    const eligible = [...rest].filter((key) => load(key) < limits.buildsPerNamespace);
+    if (eligible.length === 0) break;
+    const next = eligible.reduce((best, key) => (load(key) < load(best) ? key : best));
+    rest.delete(next);
     granted.push(next);
     count(next);
   }
@@ -52,7 +54,7 @@ export class Slots {
   }
 
   free(key: string): void {
-    const held = [this.running.delete(key), this.waiting.delete(key)].includes(true);
-    if (held) for (const next of grants(this.running, this.waiting, this.limits)) this.#wake(next);
+    if (!this.running.delete(key) && !this.waiting.delete(key)) return;
+    for (const next of grants(this.running, this.waiting, this.limits)) this.#wake(next);
   }
 }

@@ -9,7 +9,8 @@ import { vetSource } from '../inputs/vet.ts';
 import { CONFIG_MAPS } from '../kube/resource.ts';
 import type { Context } from './context.ts';
 import type { Inputs } from './decide.ts';
-import type { Stored } from './resources.ts';
+import type { Unparsed } from './resources.ts';
+import type { Vetted } from './vetted.ts';
 
 /** What an environment declares, with its source as it is now. */
 export interface Declared extends Inputs {
@@ -18,7 +19,7 @@ export interface Declared extends Inputs {
   architecture: Architecture;
 }
 
-export async function readDeclared(object: Stored, context: Context): Promise<Declared | Problem> {
+export async function readDeclared(object: Unparsed, vetted: Vetted, context: Context): Promise<Declared | Problem> {
   try {
     const environment = parseEnvironment(object, 'The PythonEnvironment');
     const { files, configMapVersion } = await readSource(environment, context);
@@ -26,7 +27,8 @@ export async function readDeclared(object: Stored, context: Context): Promise<De
     if (delivery === 's3a' && !context.revisions.servesS3a) {
       throw new Failure('InvalidSpec', 'spec.delivery is s3a, but sparkenv keeps its archives on a volume. Use http.');
     }
-    const inputHash = vetSource(context.config, environment.spec, files, architecture);
+    const vet = (): string => vetSource(context.config, environment.spec, files, architecture);
+    const inputHash = vetted.inputHash(environment, configMapVersion, vet);
     const request = environment.metadata.annotations?.[REBUILD_ANNOTATION];
     const rebuild = request ? { request, due: rebuildIsDue(environment) } : undefined;
     const key = buildKey(inputHash, environment, request);

@@ -20,7 +20,7 @@ export interface Clock {
   graceSeconds: number;
 }
 
-export interface Verdict {
+interface Verdict {
   marks: Marks;
   /** Unused for the whole grace period. */
   due: Holding[];

@@ -1,14 +1,14 @@
 /** Reads what the cluster still refers to. It throws unless it has seen everything. */
 import { z } from 'zod';
 import { REVISION_LABEL } from '../api/names.ts';
-import { hasStatus } from '../kube/client.ts';
+import { hasStatus } from '../kube/api-error.ts';
 import type { Resource } from '../kube/resource.ts';
 import { APACHE_GROUP, type Application } from '../spark/application.ts';
 import { pinOf } from '../spark/pin.ts';
 import { NAMESPACES } from '../store/layout.ts';
 import { DOWNLOADS } from '../store/revisions.ts';
 import { type Context, scopesOf } from './context.ts';
-import { applicationsOf, ENVIRONMENTS, type Stored } from './resources.ts';
+import { applicationsOf, ENVIRONMENTS, kubeflowVersion, type Unparsed } from './resources.ts';
 import type { References } from './sweep-decide.ts';
 
 const APACHE_VERSIONS = ['v1', 'v1beta1', 'v1alpha1'];
@@ -25,6 +25,7 @@ export async function readReferences(context: Context, signal: AbortSignal): Pro
   // Environments first: a revision passes from them to applications, and so cannot slip between two lists.
   for (const resource of [ENVIRONMENTS, ...sparkResources(context.kubeflowGroups)]) {
     for (const namespace of scopesOf(context)) {
+      // A Spark operator's CRD may be missing. One that has given a page is not, so its list was cut short.
       let installed = resource === ENVIRONMENTS;
       try {
         for await (const { items } of context.client.pages(resource, { namespace }, signal)) {
@@ -39,8 +40,8 @@ export async function readReferences(context: Context, signal: AbortSignal): Pro
   return references;
 }
 
-function sparkResources(kubeflowGroups: string[]): Resource<Stored>[] {
-  const kubeflow = kubeflowGroups.map((group) => `${group}/v1beta2`);
+function sparkResources(kubeflowGroups: string[]): Resource<Unparsed>[] {
+  const kubeflow = kubeflowGroups.map(kubeflowVersion);
   const schedules = { kind: 'ScheduledSparkApplication', plural: 'scheduledsparkapplications' };
   return [
     ...kubeflow.map((apiVersion) => ({ apiVersion, ...schedules })),
@@ -48,7 +49,7 @@ function sparkResources(kubeflowGroups: string[]): Resource<Stored>[] {
   ];
 }
 
-function note(object: Stored, { revisions, jobs }: References): void {
+function note(object: Unparsed, { revisions, jobs }: References): void {
   const { metadata: { namespace, labels } = {}, spec, status } = object;
   const json = JSON.stringify([labels, spec, status, pinOf(object as Application)]);
   for (const [, revision] of json.matchAll(NAMED)) revisions.add(`${namespace}/${revision}`);

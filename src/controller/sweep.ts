@@ -1,7 +1,7 @@
 /** Garbage collection: the leader marks what nothing uses, and deletes it after the grace period. */
-import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { KubeObject, Resource } from '../kube/resource.ts';
+import { pause } from '../kube/waiting.ts';
 import { type Holding, takeInventory } from '../store/inventory.ts';
 import { CLUSTERS, encodeRecord, ifDamaged, MARKS_KEY, Marks, readRecord } from '../store/layout.ts';
 import { reinstate, remove, retire } from '../store/removal.ts';
@@ -13,9 +13,8 @@ const NAMESPACE_OBJECTS: Resource<KubeObject> = { apiVersion: 'v1', kind: 'Names
 /** Whoever was offered a revision has recorded it by then: the API server waits 10 s for the webhook. */
 const SETTLE_SECONDS = 30;
 const RETRY_SECONDS = 60;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
-export interface SweepSettings {
+interface SweepSettings {
   intervalSeconds: number;
   graceSeconds: number;
 }
@@ -23,9 +22,12 @@ export interface SweepSettings {
 /** Collects garbage at once and then at intervals, for as long as this replica leads. */
 export async function runSweeps(context: Context, settings: SweepSettings, signal: AbortSignal): Promise<void> {
   const { intervalSeconds, graceSeconds } = settings;
-  const pause = (seconds: number): Promise<void> =>
-    sleep(Math.min(Math.max(seconds, 1) * 1000, LONGEST_TIMER_MS), undefined, { signal });
-  const sweeper = new Sweeper(context, () => pause(Math.min(SETTLE_SECONDS, graceSeconds)), signal);
+  const wait = (seconds: number): Promise<boolean> => pause(Math.max(seconds, 1) * 1000, signal);
+  const settle = async (): Promise<void> => {
+    await wait(Math.min(SETTLE_SECONDS, graceSeconds));
+    signal.throwIfAborted();
+  };
+  const sweeper = new Sweeper(context, settle, signal);
   while (!signal.aborted) {
     let seconds = intervalSeconds;
     try {
@@ -34,7 +36,7 @@ export async function runSweeps(context: Context, settings: SweepSettings, signa
       if (!signal.aborted) context.log.error({ err: error }, 'garbage collection stopped, and will try again');
       seconds = Math.min(seconds, RETRY_SECONDS);
     }
-    await pause(seconds).catch(() => {});
+    await wait(seconds);
   }
 }
 

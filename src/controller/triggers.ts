@@ -3,17 +3,17 @@ import type { Spec } from '../api/spec.ts';
 import type { Status } from '../api/status.ts';
 import { CONFIG_MAPS, JOBS, type KubeObject, keyOf, PODS } from '../kube/resource.ts';
 import { Watch } from '../kube/watch.ts';
-import { labelled, refOf, slim } from './cached.ts';
+import { environmentKey, slim } from './cached.ts';
 import type { Context } from './context.ts';
 import { runningBuild } from './decide.ts';
-import { ENVIRONMENTS, type Stored } from './resources.ts';
+import { ENVIRONMENTS, type Unparsed } from './resources.ts';
 
-interface Cached extends Stored {
+interface Cached extends Unparsed {
   configMap?: string;
   building?: boolean;
 }
 
-export interface Triggers {
+interface Triggers {
   watches: Pick<Watch<KubeObject>, 'run' | 'silenceMs'>[];
   /** Resolves once the environments are known. */
   synced: Promise<void>;
@@ -54,7 +54,7 @@ export function watchEnvironments(
   const ofBuilds = {
     ...bare,
     labelSelector: BUILD_LABEL,
-    onChange: (object: KubeObject): void => look(labelled(object, BUILD_LABEL)),
+    onChange: (object: KubeObject): void => look(environmentKey(object, BUILD_LABEL)),
   };
   const jobs = new Watch(client, JOBS, ofBuilds);
 
@@ -67,7 +67,7 @@ export function watchEnvironments(
         .filter(({ building }) => building)
         .map(keyOf),
     jobsOf(key) {
-      const uid = environments.get(refOf(key))?.metadata?.uid;
+      const uid = environments.get(key)?.metadata?.uid;
       return jobs.values().filter(({ metadata }) => metadata?.ownerReferences?.some((owner) => owner.uid === uid));
     },
   };

@@ -1,9 +1,10 @@
-import { ApiError, type Call, Connection, hasStatus } from './connection.ts';
+import { ApiError, hasStatus } from './api-error.ts';
+import { type Call, Connection } from './connection.ts';
 import { collectionPath, type KubeObject, objectPath, PODS, type Ref, type Resource, refOf } from './resource.ts';
 
-export { ApiError, hasStatus };
-
 const PAGE_SIZE = 500;
+/** How far past its time a watch may run before its connection counts as dead. */
+const WATCH_LEEWAY = 1.25;
 const LOG_MS = 3_600_000;
 const SERVICES: Resource<unknown> = { apiVersion: 'v1', kind: 'Service', plural: 'services' };
 
@@ -15,12 +16,12 @@ export interface Selection {
   metadataOnly?: boolean;
 }
 
-export interface Page<T> {
+interface Page<T> {
   items: T[];
   resourceVersion: string;
 }
 
-export interface Change<T> {
+interface Change<T> {
   type: 'ADDED' | 'MODIFIED' | 'DELETED' | 'BOOKMARK';
   object: T;
 }
@@ -84,7 +85,7 @@ export class Client {
     } while (next);
   }
 
-  /** The changes after `resourceVersion`. The server ends them after `seconds`; if it does not, the line is dead. */
+  /** The changes after `resourceVersion`. The server ends them after `seconds`. */
   async *changes<T extends KubeObject>(
     resource: Resource<T>,
     { namespace, labelSelector, fieldSelector, metadataOnly }: Selection,
@@ -102,7 +103,7 @@ export class Client {
         timeoutSeconds: seconds,
       },
       accept: metadataOnly ? partial('PartialObjectMetadata') : undefined,
-      deadlineMs: seconds * 1250,
+      deadlineMs: seconds * 1000 * WATCH_LEEWAY,
       signal,
     });
     for await (const line of lines(body)) {
@@ -139,11 +140,6 @@ export class Client {
   async replaceStatus<T extends KubeObject>(resource: Resource<T>, object: T): Promise<T> {
     const path = `${objectPath(resource, refOf(object))}/status`;
     return this.#json({ method: 'PUT', path, body: typed(resource, object) });
-  }
-
-  /** A `metadata.resourceVersion` in the patch is a precondition. */
-  async patch<T extends KubeObject>(resource: Resource<T>, ref: Ref, mergePatch: object): Promise<T> {
-    return this.#json({ method: 'PATCH', path: objectPath(resource, ref), body: mergePatch });
   }
 
   /** Deletes the object, if it exists, and lets the cluster delete what it owns. */

@@ -2,8 +2,8 @@ import type { AgentOptions, RequestOptions } from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Cluster, KubeConfig } from '@kubernetes/client-node';
 import { Agent, type Dispatcher, ProxyAgent } from 'undici';
-import { z } from 'zod';
 import { Failure } from '../api/failure.ts';
+import { ApiError } from './api-error.ts';
 
 const DEADLINE_MS = 30_000;
 const ATTEMPTS = 5;
@@ -12,36 +12,8 @@ const NO_CLUSTER = 'http://localhost:8080';
 // Over HTTP/2, one connection that went silent would stall every request and watch together.
 const POOL = { allowH2: false, keepAliveTimeout: 30_000 };
 
-const Status = z.object({ code: z.number(), reason: z.string().default('Unknown'), message: z.string() });
-
-/** The API server's refusal. */
-export class ApiError extends Error {
-  readonly status: number;
-  readonly reason: string;
-
-  constructor(status: number, reason: string, message: string) {
-    super(message);
-    this.status = status;
-    this.reason = reason;
-  }
-
-  /** From a Status object, or else from whatever text a proxy answered with. */
-  static from(status: number, text: string): ApiError {
-    try {
-      const { code, reason, message } = Status.parse(JSON.parse(text));
-      return new ApiError(code, reason, message);
-    } catch {
-      return new ApiError(status, 'Unknown', `the API server answered ${status}: ${text.trim().slice(0, 200)}`);
-    }
-  }
-}
-
-export function hasStatus(error: unknown, status: number): boolean {
-  return error instanceof ApiError && error.status === status;
-}
-
 export interface Call {
-  method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
+  method: 'GET' | 'POST' | 'PUT' | 'DELETE';
   path: string;
   query?: Record<string, string | number | boolean | undefined>;
   accept?: string;
@@ -129,7 +101,7 @@ export class Connection {
       headers: {
         ...(headers as Record<string, string> | undefined),
         ...(auth && { authorization: `Basic ${Buffer.from(auth).toString('base64')}` }),
-        ...(body && { 'content-type': method === 'PATCH' ? 'application/merge-patch+json' : 'application/json' }),
+        ...(body && { 'content-type': 'application/json' }),
         accept: accept ?? 'application/json',
         // The API server takes the field manager's name from this.
         'user-agent': 'sparkenv',

@@ -1,8 +1,9 @@
 /** Leader election on a Lease. Replicas' clocks are never compared: each times how long the Lease has stood still. */
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { type Client, hasStatus } from './client.ts';
+import { hasStatus } from './api-error.ts';
+import type { Client } from './client.ts';
 import type { KubeObject, Ref, Resource } from './resource.ts';
+import { pause } from './waiting.ts';
 
 interface Lease extends KubeObject {
   spec?: { holderIdentity?: string; leaseDurationSeconds?: number; renewTime?: string };
@@ -10,7 +11,7 @@ interface Lease extends KubeObject {
 
 const LEASES: Resource<Lease> = { apiVersion: 'coordination.k8s.io/v1', kind: 'Lease', plural: 'leases' };
 
-export interface Timing {
+interface Timing {
   /** How long the others wait for a silent leader. */
   leaseMs: number;
   /** How long a leader goes on without a renewal. Less, so that it stops before another starts. */
@@ -106,9 +107,4 @@ export class Election {
     const lease = await this.#client.get(LEASES, this.#ref);
     if (lease?.spec?.holderIdentity === this.#identity) await this.#client.replace(LEASES, { ...lease, spec: {} });
   }
-}
-
-/** False if the signal cut it short. */
-function pause(ms: number, signal: AbortSignal): Promise<boolean> {
-  return sleep(ms, true, { signal }).catch(() => false);
 }

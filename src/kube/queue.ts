@@ -1,14 +1,12 @@
 import { once } from 'node:events';
 import type { Logger } from 'pino';
-import { backoff } from './backoff.ts';
-import { hasStatus } from './connection.ts';
+import { hasStatus } from './api-error.ts';
+import { backoff, timerDelay } from './waiting.ts';
 
 const LONGEST_BACKOFF_MS = 60_000;
-/** setTimeout takes anything longer for 1 ms. */
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** One pass over a key. It may return the milliseconds until the next. */
-export type Handler = (key: string) => Promise<number | undefined>;
+type Handler = (key: string) => Promise<number | undefined>;
 
 /** Runs passes in the order asked for, and never two at once over one key. */
 export class WorkQueue {
@@ -63,7 +61,7 @@ export class WorkQueue {
     this.#timers.delete(key);
     const delay = await this.#attempt(key);
     if (delay !== undefined) {
-      const timer = setTimeout(() => this.add(key), Math.min(Math.max(delay, 0), LONGEST_TIMER_MS));
+      const timer = setTimeout(() => this.add(key), timerDelay(delay));
       this.#timers.set(key, timer);
     }
     this.#running.delete(key);

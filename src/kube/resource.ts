@@ -56,6 +56,11 @@ export function keyOf({ metadata }: KubeObject): string {
   return `${metadata?.namespace ?? ''}/${metadata?.name ?? ''}`;
 }
 
+export function parseKey(key: string): Required<Ref> {
+  const [namespace = '', name = ''] = key.split('/');
+  return { namespace, name };
+}
+
 export function collectionPath({ apiVersion, plural }: Resource<unknown>, namespace: string | undefined): string {
   const root = apiVersion.includes('/') ? 'apis' : 'api';
   return `/${root}/${apiVersion}${namespace ? `/namespaces/${segment(namespace)}` : ''}/${plural}`;

@@ -1,10 +1,10 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
-import { backoff } from './backoff.ts';
-import { ApiError, type Client, hasStatus, type Selection } from './client.ts';
-import { type KubeObject, keyOf, type Ref, type Resource } from './resource.ts';
+import { ApiError, hasStatus } from './api-error.ts';
+import type { Client, Selection } from './client.ts';
+import { type KubeObject, keyOf, type Resource } from './resource.ts';
+import { backoff, pause } from './waiting.ts';
 
-export interface Pace {
+interface Pace {
   /** How long each watch request lasts, which bounds how long a dead connection goes unnoticed. */
   watchSeconds: number;
   /** How often to look for a resource whose CRD is not installed. */
@@ -16,7 +16,7 @@ export interface Pace {
 const PACE: Pace = { watchSeconds: 60, pollMs: 5_000, spacingMs: 1_000 };
 const LONGEST_WAIT_MS = 10_000;
 
-export interface WatchOptions<T> extends Selection {
+interface WatchOptions<T> extends Selection {
   /** Drops what the cache need not hold. */
   trim?: (object: T) => T;
   /** Called once the cache holds the change. For a deletion it is given the object as last seen. */
@@ -35,7 +35,7 @@ export class Watch<T extends KubeObject> {
   readonly #log: Logger;
   #markSynced = (): void => {};
   #heardAt = performance.now();
-  #objects: Map<string, T> | undefined;
+  #objects = new Map<string, T>();
   /** Where to resume. Absent: list again. */
   #resourceVersion: string | undefined;
 
@@ -49,21 +49,17 @@ export class Watch<T extends KubeObject> {
     });
   }
 
-  get isSynced(): boolean {
-    return this.#objects !== undefined;
-  }
-
   /** How long since the API server last showed that the cache is current. */
   get silenceMs(): number {
     return performance.now() - this.#heardAt;
   }
 
-  get(ref: Ref): T | undefined {
-    return this.#objects?.get(keyOf({ metadata: ref }));
+  get(key: string): T | undefined {
+    return this.#objects.get(key);
   }
 
   values(): T[] {
-    return [...(this.#objects?.values() ?? [])];
+    return [...this.#objects.values()];
   }
 
   /** Runs until the signal, whatever fails. */
@@ -82,6 +78,7 @@ export class Watch<T extends KubeObject> {
         waitMs = spacingMs - (performance.now() - began);
       } catch (error) {
         if (signal.aborted) return;
+        // A watch that got somewhere before it broke is no repeat of the last failure.
         if (before !== undefined && before !== this.#resourceVersion) failures = 0;
         // A broken connection resumes where it was. A refusal may mean that the server no longer has that version.
         if (error instanceof ApiError) this.#resourceVersion = undefined;
@@ -93,7 +90,7 @@ export class Watch<T extends KubeObject> {
           waitMs = backoff(++failures, LONGEST_WAIT_MS);
         }
       }
-      await sleep(Math.max(waitMs, 0), undefined, { signal }).catch(() => {});
+      await pause(waitMs, signal);
     }
   }
 
@@ -109,7 +106,7 @@ export class Watch<T extends KubeObject> {
   }
 
   #replace(objects: Map<string, T>): void {
-    const old = this.#objects ?? new Map<string, T>();
+    const old = this.#objects;
     this.#objects = objects;
     this.#heardAt = performance.now();
     this.#markSynced();
@@ -127,8 +124,8 @@ export class Watch<T extends KubeObject> {
       this.#heardAt = performance.now();
       if (type === 'BOOKMARK') continue;
       const kept = this.#trimmed(object);
-      if (type === 'DELETED') this.#objects?.delete(keyOf(object));
-      else this.#objects?.set(keyOf(object), kept);
+      if (type === 'DELETED') this.#objects.delete(keyOf(object));
+      else this.#objects.set(keyOf(object), kept);
       this.#notify(kept);
     }
   }

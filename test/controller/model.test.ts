@@ -4,6 +4,7 @@ import { reconcile } from '../../src/controller/reconcile.ts';
 import { release } from '../../src/controller/release.ts';
 import { applicationsOf } from '../../src/controller/resources.ts';
 import { Slots } from '../../src/controller/slots.ts';
+import { Vetted } from '../../src/controller/vetted.ts';
 import { isHeld } from '../../src/spark/hold.ts';
 import { pinOf } from '../../src/spark/pin.ts';
 import { sampleRevision, storeRevision } from '../store/samples.ts';
@@ -15,6 +16,7 @@ vi.useFakeTimers({ toFake: ['Date'] });
 afterAll(() => vi.useRealTimers());
 
 function createEvents({ context, blobs, all, one, write, remove }) {
+  const vetted = new Vetted();
   const current = () => one(ENVIRONMENT, 'analytics');
   const change = (spec) => write(ENVIRONMENT, { ...current(), spec: { ...current().spec, ...spec } });
   const unfinished = () => all('Job').filter(({ metadata }) => !one('Pod', metadata.name));
@@ -62,14 +64,10 @@ function createEvents({ context, blobs, all, one, write, remove }) {
       for (const { metadata } of all(APPLICATION))
         await release(applicationsOf(application().apiVersion), metadata, context);
     },
-    /** Each pass has new slots, as after a restart. */
+    /** Each pass has new slots, as after a restart. What was vetted stays, to show that it never goes stale. */
     async pass() {
-      await reconcile(
-        current().metadata,
-        all('Job'),
-        new Slots({ builds: 1, buildsPerNamespace: 1 }, () => {}),
-        context,
-      );
+      const slots = new Slots({ builds: 1, buildsPerNamespace: 1 }, () => {});
+      await reconcile(current().metadata, all('Job'), { slots, vetted }, context);
       const { metadata, status } = current();
       const [ready, ...abnormal] = status.conditions;
       expect(abnormal.map((each) => each.status)).toEqual(ready.status === 'True' ? [] : ['True']);

@@ -1,5 +1,6 @@
 import { expect, test, vi } from 'vitest';
-import { ApiError, Client } from '../../src/kube/client.ts';
+import { ApiError } from '../../src/kube/api-error.ts';
+import { Client } from '../../src/kube/client.ts';
 import { CONFIG_MAPS, JOBS, PODS, TOKEN_REVIEWS } from '../../src/kube/resource.ts';
 import { apiServer } from './api-server.ts';
 
@@ -13,7 +14,6 @@ test('each verb has its method and path, and all share one connection', async ()
   expect(await client.create(JOBS, job)).toEqual({ apiVersion: 'batch/v1', kind: 'Job', ...job });
   await client.replace(JOBS, job);
   await client.replaceStatus(JOBS, job);
-  await client.patch(PODS, ref, { metadata: { labels: null } });
   await client.delete(JOBS, ref);
   await client.create(TOKEN_REVIEWS, { spec: {} });
   await client.get(CONFIG_MAPS, { namespace: 'team', name: 'a/b?c' }, { metadataOnly: true });
@@ -21,15 +21,14 @@ test('each verb has its method and path, and all share one connection', async ()
     'POST /apis/batch/v1/namespaces/team/jobs',
     'PUT /apis/batch/v1/namespaces/team/jobs/one',
     'PUT /apis/batch/v1/namespaces/team/jobs/one/status',
-    'PATCH /api/v1/namespaces/team/pods/one',
     'DELETE /apis/batch/v1/namespaces/team/jobs/one',
     'POST /apis/authentication.k8s.io/v1/tokenreviews',
     'GET /api/v1/namespaces/team/configmaps/a%2Fb%3Fc',
   ]);
   expect(requests[0].headers.authorization).toBe('Bearer test-token');
-  expect(requests[3].headers['content-type']).toBe('application/merge-patch+json');
-  expect(requests[4].query).toEqual({ propagationPolicy: 'Background' });
-  expect(requests[6].headers.accept).toContain('as=PartialObjectMetadata;');
+  expect(requests[1].headers['content-type']).toBe('application/json');
+  expect(requests[3].query).toEqual({ propagationPolicy: 'Background' });
+  expect(requests[5].headers.accept).toContain('as=PartialObjectMetadata;');
   // A request made in the very tick that frees a connection may open a second.
   expect(onConnection.mock.calls.length).toBeLessThanOrEqual(2);
 });
@@ -44,9 +43,9 @@ test('404 is an answer for get and delete, and an error for the rest', async () 
   const { client } = await apiServer(({ status }) => status(404, 'NotFound'));
   expect(await client.get(JOBS, ref)).toBeUndefined();
   await client.delete(JOBS, ref);
-  const error = await client.patch(JOBS, ref, {}).catch((each) => each);
+  const error = await client.replace(JOBS, { metadata: ref }).catch((each) => each);
   expect(error).toBeInstanceOf(ApiError);
-  expect(error).toMatchObject({ status: 404, reason: 'NotFound', message: 'it is NotFound' });
+  expect(error).toMatchObject({ status: 404, message: 'it is NotFound' });
 });
 
 test("a proxy's page is an ApiError too", async () => {

@@ -1,7 +1,7 @@
 import { setTimeout as realSleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { beforeEach, expect, test, vi } from 'vitest';
-import { ApiError } from '../../src/kube/client.ts';
+import { ApiError } from '../../src/kube/api-error.ts';
 import { WorkQueue } from '../../src/kube/queue.ts';
 import { capturedLog, testSignal } from './api-server.ts';
 
@@ -62,7 +62,7 @@ test('failures back off up to a minute, and only a conflict goes unreported', as
   const times = [];
   const { queue, complaints } = running(async () => {
     times.push(Date.now());
-    if (times.length <= 15) throw times.length <= 3 ? new ApiError(409, 'Conflict', 'stale') : new Error('broken');
+    if (times.length <= 15) throw times.length <= 3 ? new ApiError(409, 'stale') : new Error('broken');
   });
   queue.add('a');
   await vi.runAllTimersAsync();

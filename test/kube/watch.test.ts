@@ -39,7 +39,7 @@ test('it lists every page, follows the changes, and resumes from a bookmark', as
   expect(asked).toEqual(['list', 'list', 'watch 5', 'watch 20']);
   expect(changes).toEqual(['a@1', 'b@2', 'c@6', 'a@7', 'b@8']);
   expect(cached).toEqual(['a@7', 'c@6']);
-  expect(watch.get({ namespace: 'team', name: 'c' })).toMatchObject({ kind: 'Pod' });
+  expect(watch.get('team/c')).toMatchObject({ kind: 'Pod' });
 });
 
 test('a connection that breaks in the middle of a line resumes after the last whole one', async () => {
@@ -86,7 +86,8 @@ test('a list that fails on a later page is not taken for the whole', async () =>
     list(1, [pod('a', 1)], 'more'),
     ({ status }) => status(500),
   ]);
-  expect([watch.isSynced, changes, complaints.length]).toEqual([false, [], 1]);
+  expect(await Promise.race([watch.synced, 'not synced'])).toBe('not synced');
+  expect([watch.values(), changes, complaints.length]).toEqual([[], [], 1]);
 });
 
 test.each([

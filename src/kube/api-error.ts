@@ -1,0 +1,27 @@
+import { z } from 'zod';
+
+const Status = z.object({ code: z.number(), message: z.string() });
+
+/** The API server's refusal. */
+export class ApiError extends Error {
+  readonly status: number;
+
+  constructor(status: number, message: string) {
+    super(message);
+    this.status = status;
+  }
+
+  /** From a Status object, or else from whatever text a proxy answered with. */
+  static from(status: number, text: string): ApiError {
+    try {
+      const { code, message } = Status.parse(JSON.parse(text));
+      return new ApiError(code, message);
+    } catch {
+      return new ApiError(status, `the API server answered ${status}: ${text.trim().slice(0, 200)}`);
+    }
+  }
+}
+
+export function hasStatus(error: unknown, ...statuses: number[]): error is ApiError {
+  return error instanceof ApiError && statuses.includes(error.status);
+}
