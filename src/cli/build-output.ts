@@ -8,7 +8,7 @@ import type { Progress } from '../builder/context.ts';
 import { inNewFolder } from '../builder/new-folder.ts';
 import { redact } from '../inputs/credentials.ts';
 
-export interface Output {
+interface Output {
   /** Lends the folder to build into. */
   inFolder<Result>(use: (folder: string) => Promise<Result>): Promise<Result>;
   /** Takes files from that folder to where they stay, in their order. */

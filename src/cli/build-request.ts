@@ -9,9 +9,7 @@ import type { LocalRequest } from '../builder/local.ts';
 import { FolderFiles } from '../builder/source/folder-files.ts';
 import { sourcePath } from '../inputs/paths.ts';
 import { decodeText } from '../inputs/text.ts';
-import { environmentsIn, readManifests, sourceFilesOf } from './manifests.ts';
-
-const MANIFEST_NAME = /\.(ya?ml|json)$/;
+import { MANIFEST_NAME, mentionsKind, readManifests, soleEnvironment, sourceFilesOf } from './manifests.ts';
 
 export async function requestAt(path: string): Promise<LocalRequest> {
   if (path === '-') return fromManifests([path], 'Standard input');
@@ -34,25 +32,20 @@ function isCondaFile(text: string): boolean {
 /** A folder's manifests, if it declares an environment. A project has other YAML too, which is left alone. */
 async function manifestsIn(folder: string): Promise<string[]> {
   const entries = await readdir(folder, { withFileTypes: true });
-  const names = entries
+  const paths = entries
     .filter((entry) => !entry.isDirectory() && MANIFEST_NAME.test(entry.name))
-    .map(({ name }) => name);
-  const paths = names.sort().map((name) => join(folder, name));
-  const texts = await Promise.all(paths.map(async (path) => decodeText(await readFile(path))));
-  const declaring = (kinds: string): string[] =>
-    paths.filter((_, at) => new RegExp(`kind["']?: *["']?(${kinds})\\b`).test(texts[at] ?? ''));
-  return declaring(KIND).length > 0 ? declaring(`${KIND}|ConfigMap`) : [];
+    .map(({ name }) => join(folder, name))
+    .sort();
+  const files = await Promise.all(paths.map(async (path) => ({ path, text: decodeText(await readFile(path)) })));
+  if (!files.some(({ text }) => mentionsKind(text, KIND))) return [];
+  return files
+    .filter(({ text }) => mentionsKind(text, KIND) || mentionsKind(text, 'ConfigMap'))
+    .map(({ path }) => path);
 }
 
 async function fromManifests(paths: string[], where: string): Promise<LocalRequest> {
   const manifests = await readManifests(paths);
-  const environments = environmentsIn(manifests);
-  const [environment] = environments;
-  if (!environment) throw new Failure('InvalidSpec', `${where} has no ${KIND}. Give one, or a dependency file.`);
-  if (environments.length > 1) {
-    const names = environments.map(({ metadata }) => metadata.name).join(', ');
-    throw new Failure('InvalidSpec', `${where} has several environments (${names}). Give a file with only one.`);
-  }
+  const environment = soleEnvironment(manifests, where, 'Give one, or a dependency file.');
   return { spec: environment.spec, files: sourceFilesOf(environment, manifests) };
 }
 

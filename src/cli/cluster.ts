@@ -2,6 +2,7 @@ import { type PythonEnvironment, parseEnvironment } from '../api/environment.ts'
 import { Failure } from '../api/failure.ts';
 import { KIND } from '../api/names.ts';
 import { ENVIRONMENTS } from '../controller/resources.ts';
+import { ApiError, hasStatus } from '../kube/api-error.ts';
 import type { Client } from '../kube/client.ts';
 
 export interface ClusterOptions {
@@ -37,16 +38,20 @@ export async function withCluster<Result>(
   }
 }
 
-function explained(error: Error & { status?: number; code?: unknown }, server: string): Error {
-  const { status, code, name, message } = error;
+function explained(error: Error & { code?: unknown }, server: string): Error {
+  const { code, name, message } = error;
+  if (error instanceof ApiError) return refusal(error, server);
+  if (typeof code !== 'string' && name !== 'TimeoutError') return error;
+  const why = name === 'TimeoutError' ? 'it did not answer in time' : message.trim() || code;
+  return new Failure('ClusterNotFound', `Cannot reach ${server}: ${why}. Check KUBECONFIG and --context.`);
+}
+
+function refusal({ status, message }: ApiError, server: string): Failure {
   if (status === 401) {
     return new Failure('CredentialsRefused', `${server} does not accept your credentials. Log in to it again.`);
   }
   if (status === 403) return new Failure('CredentialsRefused', `${message}. Check -n, or ask for that permission.`);
-  if (status) return new Failure('ClusterNotFound', `${server}: ${message}`);
-  if (typeof code !== 'string' && name !== 'TimeoutError') return error;
-  const why = name === 'TimeoutError' ? 'it did not answer in time' : message.trim() || code;
-  return new Failure('ClusterNotFound', `Cannot reach ${server}: ${why}. Check KUBECONFIG and --context.`);
+  return new Failure('ClusterNotFound', `${server}: ${message}`);
 }
 
 /** The environment that a user named, as `analytics` or as kubectl prints it. */
@@ -60,8 +65,8 @@ export async function readEnvironment(client: Client, namespace: string, typed: 
   const object = await client.get(ENVIRONMENTS, { namespace, name });
   if (object) return parseEnvironment(object, name);
 
-  const others = await client.list(ENVIRONMENTS, { namespace, metadataOnly: true }).catch(({ status }) => {
-    if (status !== 404) return [];
+  const others = await client.list(ENVIRONMENTS, { namespace, metadataOnly: true }).catch((error) => {
+    if (!hasStatus(error, 404)) return [];
     const message = `${client.server} has no ${KIND} resource. Install sparkenv's chart there, or check --context.`;
     throw new Failure('ClusterNotFound', message);
   });

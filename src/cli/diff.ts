@@ -25,7 +25,8 @@ export function diff(
 
 function revisionsToCompare({ metadata, status }: PythonEnvironment, from?: string, to?: string): [Artifact, Artifact] {
   const listed = [status.artifact, ...(status.history ?? []).map(({ artifact }) => artifact)];
-  const artifacts = [...new Map(listed.flatMap((each) => (each ? [[each.revision, each]] : []))).values()];
+  const byRevision = new Map(listed.filter((each) => each !== undefined).map((each) => [each.revision, each]));
+  const artifacts = [...byRevision.values()];
   const [latest, previous] = artifacts;
   if (!latest) throw new Failure('NotBuilt', `${metadata.name} has not been built. \`sparkenv logs\` shows why.`);
   const named = (start: string): Artifact => {

@@ -12,9 +12,10 @@ const Component = z.object({
 type Component = z.infer<typeof Component>;
 
 export const Sbom = z.object({ components: z.array(Component) });
+export type Sbom = z.infer<typeof Sbom>;
 
 type Facts = Pick<Artifact, 'revision' | 'python' | 'platform' | 'size' | 'unpackedSize'>;
-export type Revision = Facts & z.infer<typeof Sbom>;
+export type Revision = Facts & Sbom;
 
 /** `from` and `to` are versions. A changed package has the same one twice if only its file is another. */
 interface Change {
@@ -24,7 +25,7 @@ interface Change {
   to?: string;
 }
 
-export interface Difference {
+interface Difference {
   from: Facts;
   to: Facts;
   sizeChange: number;

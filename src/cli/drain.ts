@@ -15,8 +15,10 @@ export function drainable(server: Server): (seconds: number) => Promise<void> {
     // Clients that keep their connection open learn from each answer to go elsewhere.
     if (draining) response.setHeader('connection', 'close');
   };
-  for (const event of ['request', 'checkContinue'])
+  for (const event of ['request', 'checkContinue']) {
+    // A listener for checkContinue, where there was none, would stop Node from answering such requests itself.
     if (server.listenerCount(event)) server.prependListener(event, count);
+  }
 
   return async (seconds) => {
     draining = true;

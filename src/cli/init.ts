@@ -1,7 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { statSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
-import { Document, visit } from 'yaml';
 import { parseEnvironment } from '../api/environment.ts';
 import { Failure } from '../api/failure.ts';
 import { API_VERSION, KIND } from '../api/names.ts';
@@ -10,8 +9,9 @@ import type { Spec } from '../api/spec.ts';
 import { inputHash } from '../inputs/hash.ts';
 import { decodeText } from '../inputs/text.ts';
 import { projectFiles, USE_GIT } from './project-files.ts';
+import { toYaml } from './yaml.ts';
 
-export interface InitFlags {
+interface InitFlags {
   name?: string;
   namespace?: string;
   image: string;
@@ -27,8 +27,6 @@ const APPLY_BYTES = 250 * 1024;
 const NAME = /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/;
 const SECRET_NAME = /(^|\/)(\.env(\..*)?|\.netrc|\.pypirc|id_\w+|.*\.(pem|key))$/;
 const PASSWORD_IN_URL = /:\/\/[^\s/:@]+:(?!\$\{)[^\s/@]+@/;
-/** kubectl's YAML takes these for line ends, or refuses them, unless they are escaped. */
-const UNPRINTABLE = /[\u007f-\u009f\u2028\u2029\ufeff\ufffe\uffff]/g;
 
 /** `sparkenv init [DIR]` */
 export function init(path: string, flags: InitFlags): void {
@@ -37,7 +35,8 @@ export function init(path: string, flags: InitFlags): void {
   }
   const { image, file, extra: extras, group: groups } = flags;
   const metadata = { name: flags.name ?? nameFor(path), namespace: flags.namespace };
-  for (const name of Object.values(metadata).filter((each) => each !== undefined && !NAME.test(each))) {
+  for (const name of [metadata.name, metadata.namespace]) {
+    if (name === undefined || NAME.test(name)) continue;
     throw new Failure('InvalidSpec', `"${name}" is not a name. Use up to 63 lower-case letters, digits and "-".`);
   }
   const environment = (source: object): object => ({
@@ -53,15 +52,9 @@ export function init(path: string, flags: InitFlags): void {
   const { folder, needed } = projectFiles(resolve(path), spec);
   const files = [...readable(needed, spec, inputHash(spec, folder, 'amd64'))];
 
-  const texts = files.filter(([, bytes]) => isText(bytes));
-  const binaries = files.filter(([, bytes]) => !isText(bytes));
-  const data = encoded(texts, 'utf8');
-  if (binaries.length > 0) checkFitConfigMap(files, binaries);
-  const configMap = { apiVersion: 'v1', kind: 'ConfigMap', metadata, data, binaryData: encoded(binaries, 'base64') };
-  const objects =
-    binaries.length > 0
-      ? [configMap, environment({ configMap: { name: metadata.name } })]
-      : [environment({ files: data })];
+  const objects = files.every(([, bytes]) => isText(bytes))
+    ? [environment({ files: encoded(files, 'utf8') })]
+    : [configMapOf(files, metadata), environment({ configMap: { name: metadata.name } })];
 
   for (const [name, bytes] of files) {
     if (!SECRET_NAME.test(name) && !PASSWORD_IN_URL.test(bytes.toString())) continue;
@@ -73,7 +66,7 @@ export function init(path: string, flags: InitFlags): void {
     console.error('warning: the manifest is too large for plain `kubectl apply`. Add --server-side.');
   }
   const whole = objects.length === 1 ? objects[0] : { apiVersion: 'v1', kind: 'List', items: objects };
-  process.stdout.write(flags.json ? `${JSON.stringify(whole, undefined, 2)}\n` : objects.map(asYaml).join('---\n'));
+  process.stdout.write(flags.json ? `${JSON.stringify(whole, undefined, 2)}\n` : toYaml(objects));
 }
 
 function nameFor(path: string): string {
@@ -109,27 +102,17 @@ function encoded(files: File[], encoding: BufferEncoding): Record<string, string
 }
 
 /** Only a ConfigMap holds bytes, and its keys are plain names. */
-function checkFitConfigMap(files: File[], binaries: File[]): void {
-  if (files.every(([name]) => /^[\w.-]+$/.test(name))) return;
+function configMapOf(files: File[], metadata: object): object {
+  const texts = files.filter(([, bytes]) => isText(bytes));
+  const binaries = files.filter(([, bytes]) => !isText(bytes));
+  if (files.every(([name]) => /^[\w.-]+$/.test(name))) {
+    const [data, binaryData] = [encoded(texts, 'utf8'), encoded(binaries, 'base64')];
+    return { apiVersion: 'v1', kind: 'ConfigMap', metadata, data, binaryData };
+  }
   const names = binaries.slice(0, 5).map(([name]) => name);
   throw new Failure(
     'InvalidSource',
     `A manifest cannot hold both folders and files that are not UTF-8 text: ${names.join(', ')}. ${USE_GIT}. ` +
       'If the package does not need them, git-ignore them.',
   );
-}
-
-function asYaml(object: object): string {
-  // kubectl reads YAML 1.1, where an unquoted `yes` is no string.
-  const document = new Document(object, { version: '1.1', aliasDuplicateObjects: false });
-  visit(document, {
-    Scalar: (_key, node) => {
-      const text = String(node.value);
-      // Parsers disagree on a block that starts with white space.
-      if (text.search(UNPRINTABLE) >= 0 || /^\s/.test(text)) node.type = 'QUOTE_DOUBLE';
-    },
-  });
-  return document
-    .toString({ lineWidth: 0, blockQuote: 'literal', doubleQuotedAsJSON: true, directives: false })
-    .replace(UNPRINTABLE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }

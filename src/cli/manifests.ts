@@ -1,19 +1,23 @@
 import { readdir, readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { type Document, parseAllDocuments } from 'yaml';
 import { z } from 'zod';
 import { type PythonEnvironment, parseEnvironment } from '../api/environment.ts';
 import { Failure } from '../api/failure.ts';
 import { GROUP, KIND } from '../api/names.ts';
 import { ConfigMapData, configMapFiles, inlineFiles, type SourceFiles } from '../api/source.ts';
 import { decodeText } from '../inputs/text.ts';
+import { fromYaml } from './yaml.ts';
+
+export const MANIFEST_NAME = /\.(ya?ml|json)$/;
 
 const KubernetesObject = z.looseObject({
   apiVersion: z.string(),
   kind: z.string(),
   metadata: z.looseObject({ name: z.string().optional(), namespace: z.string().optional() }).optional(),
 });
+
+const List = z.object({ kind: z.literal('List'), items: z.unknown().optional() });
 
 export interface Manifest {
   file: string;
@@ -37,37 +41,39 @@ async function expand(path: string): Promise<string[]> {
   const entry = await stat(path).catch(() => undefined);
   if (!entry) throw new Failure('InvalidSpec', `${path}: no such file or folder.`);
   if (!entry.isDirectory()) return [path];
-  const names = (await readdir(path)).filter((name) => /\.(ya?ml|json)$/.test(name));
+  const names = (await readdir(path)).filter((name) => MANIFEST_NAME.test(name));
   return names.sort().map((name) => join(path, name));
 }
 
 function parseManifests(text: string, file: string): Manifest[] {
-  return parseAllDocuments(text, { merge: true }).flatMap((document) => {
-    const [error] = document.errors;
-    // The rest of the message quotes the file, which may hold a password.
-    if (error) throw new Failure('InvalidSpec', `${file}: ${error.message.split('\n')[0]?.replace(/:$/, '.')}`);
-    const value = valueIn(document, file);
-    const objects: unknown[] = value?.kind === 'List' ? [value.items ?? []].flat() : value === null ? [] : [value];
-    return objects.map((object) => {
+  return fromYaml(text, file)
+    .filter((value) => value !== null)
+    .flatMap((value) => (List.validate(value) ? (value.items ?? []) : [value]))
+    .map((object) => {
       if (KubernetesObject.validate(object)) return { file, object };
       throw new Failure('InvalidSpec', `${file}: not a Kubernetes manifest, since it has no apiVersion and kind.`);
     });
-  });
 }
 
-/** An alias that leads nowhere shows only now. */
-function valueIn(document: Document, file: string): { kind?: unknown; items?: unknown } | null {
-  try {
-    return document.toJS();
-  } catch (error) {
-    throw new Failure('InvalidSpec', `${file}: ${(error as Error).message}.`);
-  }
+/** Tells without parsing, since a project's other YAML may be a template, or broken. */
+export function mentionsKind(text: string, kind: string): boolean {
+  return new RegExp(`kind["']?: *["']?${kind}\\b`).test(text);
 }
 
 export function environmentsIn(manifests: Manifest[]): PythonEnvironment[] {
   return manifests
     .filter(({ object }) => object.kind === KIND && object.apiVersion.startsWith(`${GROUP}/`))
     .map(({ file, object }) => parseEnvironment(object, file));
+}
+
+/** `ifNone` says what to give in its place. */
+export function soleEnvironment(manifests: Manifest[], where: string, ifNone: string): PythonEnvironment {
+  const environments = environmentsIn(manifests);
+  const [environment] = environments;
+  if (!environment) throw new Failure('InvalidSpec', `${where} has no ${KIND}. ${ifNone}`);
+  if (environments.length === 1) return environment;
+  const names = environments.map(({ metadata }) => metadata.name).join(', ');
+  throw new Failure('InvalidSpec', `${where} has several environments (${names}). Give a file with only one.`);
 }
 
 /** An object with no namespace goes wherever it is applied, so it may meet any other. */
@@ -89,7 +95,6 @@ export function sourceFilesOf({ metadata, spec }: PythonEnvironment, manifests: 
     );
   }
   const data = ConfigMapData.safeParse(found.object);
-  if (!data.success)
-    throw new Failure('InvalidSource', `${found.file}: each value of the ConfigMap ${name} must be text.`);
-  return configMapFiles(data.data);
+  if (data.success) return configMapFiles(data.data);
+  throw new Failure('InvalidSource', `${found.file}: each value of the ConfigMap ${name} must be text.`);
 }

@@ -1,4 +1,5 @@
 import { STEPS } from '../api/job.ts';
+import { hasStatus } from '../kube/api-error.ts';
 import type { Client } from '../kube/client.ts';
 import { PODS, type Ref } from '../kube/resource.ts';
 
@@ -43,7 +44,7 @@ export class PodLog {
       return true;
     } catch (error) {
       // Anything else is a pod that has just gone, or a line that was cut for being quiet.
-      if ([401, 403].includes((error as { status?: number }).status ?? 0)) throw error;
+      if (hasStatus(error, 401, 403)) throw error;
       return false;
     }
   }

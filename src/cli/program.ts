@@ -1,7 +1,6 @@
 import { Argument, Command, Option } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { TARGETS } from '../spark/targets/targets.ts';
-import { declareEverydayCommands } from './everyday.ts';
 
 /** Declares the commands. Each loads its code only when it runs, so `--help` is quick and Node 20 is enough for most. */
 export function program(): Command {
@@ -10,6 +9,22 @@ export function program(): Command {
     .version(manifest.version)
     .showHelpAfterError('(add --help for usage)')
     .exitOverride();
+  declareLocalCommands(sparkenv);
+  declareClusterCommands(sparkenv);
+  declareOwnCommands(sparkenv);
+  return sparkenv;
+}
+
+function declareLocalCommands(sparkenv: Command): void {
+  withProjectOptions(sparkenv.command('init'))
+    .description("print a manifest that holds a project's files")
+    .argument('[dir]', "the project's folder", '.')
+    .option('--name <name>', "the environment's name (default: the folder's)")
+    .option('-n, --namespace <name>', 'its namespace (default: wherever it is applied)')
+    .option('--image <image>', 'the Spark image that it must run in', 'spark:4.0.1')
+    .option('--file <path>', 'the dependency file to start from, within the folder (default: detected)')
+    .option('--json', 'print JSON in place of YAML')
+    .action(async (folder, options) => (await import('./init.ts')).init(folder, options));
 
   withBuildOptions(sparkenv.command('build'))
     .description("build an archive with this machine's Python, and print its path")
@@ -36,18 +51,17 @@ export function program(): Command {
       if (files.length === 0) command.error("error: missing required argument 'file'");
       await (await import('./run.ts')).run(files, args, buildFlags(options));
     });
+}
 
-  sparkenv
-    .command('render')
+/** Those that may ask a cluster about an environment. */
+function declareClusterCommands(sparkenv: Command): void {
+  withClusterOptions(sparkenv.command('render'))
     .description('print manifests as the webhook would leave them')
     .argument('<file...>', 'manifests, folders of them, or - for standard input')
-    .option('-n, --namespace <name>', 'where to look for an environment that has no status in the files')
-    .option('--context <name>', 'the kubeconfig context')
     .option('--json', 'print a JSON list')
     .action(async (files, options) => (await import('./render.ts')).render(files, options));
 
-  sparkenv
-    .command('conf')
+  withClusterOptions(sparkenv.command('conf'))
     .description('print the settings that run Spark in an environment, where no webhook adds them')
     .argument('<name|file>', 'an environment in the cluster, or a manifest with its status (- for standard input)')
     .addOption(targetOption('what starts Spark').makeOptionMandatory())
@@ -57,8 +71,6 @@ export function program(): Command {
         'cluster',
       ]),
     )
-    .option('-n, --namespace <name>', 'the namespace of the environment')
-    .option('--context <name>', 'the kubeconfig context')
     .option('--json', 'print only the Spark settings, as one JSON object')
     .action(async (subject, options, command: Command) => {
       if (options.deployMode && options.for !== 'spark-submit') {
@@ -67,8 +79,24 @@ export function program(): Command {
       await (await import('./conf.ts')).conf(subject, options);
     });
 
-  declareEverydayCommands(sparkenv);
+  withClusterOptions(sparkenv.command('logs'))
+    .description("print the log of an environment's latest build, and follow it to its end")
+    .argument('<name>', 'a PythonEnvironment')
+    .option('-p, --previous', 'the last build that failed, even if another has begun')
+    .option('--json', 'print one JSON object for each line')
+    .action(async (name, options) => (await import('./logs.ts')).logs(name, options));
 
+  withClusterOptions(sparkenv.command('diff'))
+    .description('list the packages that changed between two revisions of an environment')
+    .argument('<name>', 'a PythonEnvironment')
+    .argument('[from]', 'a revision, or its start (default: the one before the latest)')
+    .argument('[to]', 'another (default: the latest)')
+    .option('--json', 'print the difference as JSON')
+    .action(async (name, from, to, options) => (await import('./diff.ts')).diff(name, from, to, options));
+}
+
+/** Those that sparkenv's own pods run. */
+function declareOwnCommands(sparkenv: Command): void {
   sparkenv
     .command('operator')
     .description('run the controller, the webhook and the gateway, as the Deployment does')
@@ -80,22 +108,29 @@ export function program(): Command {
     .description('run one step of a build pod')
     .addArgument(new Argument('<step>').choices(['prepare', 'inspect', 'build', 'verify', 'upload']))
     .action(async (step) => (await import('./job.ts')).job(step));
-
-  return sparkenv;
 }
 
 function targetOption(description: string): Option {
   return new Option('--for <target>', description).choices(Object.keys(TARGETS));
 }
 
-function withBuildOptions(command: Command): Command {
-  const repeated = (value: string, earlier?: string[] | false): string[] => [...(earlier || []), value];
+function withClusterOptions(command: Command): Command {
   return command
-    .addOption(new Option('--format <format>', 'the kind of archive').choices(['venv', 'conda', 'pex', 'pyfiles']))
-    .option('--python <path|version>', 'the interpreter to build with, or a version to bundle (default: python3)')
+    .option('-n, --namespace <name>', "the environment's namespace (default: the context's)")
+    .option('--context <name>', 'the kubeconfig context');
+}
+
+function withProjectOptions(command: Command): Command {
+  return command
     .option('--extra <name>', "one of the project's extras to include; may be repeated", repeated)
     .option('--group <name>', 'a dependency group to include; may be repeated', repeated)
-    .option('--no-install-project', "leave out the project's own package")
+    .option('--no-install-project', "leave out the project's own package");
+}
+
+function withBuildOptions(command: Command): Command {
+  return withProjectOptions(command)
+    .addOption(new Option('--format <format>', 'the kind of archive').choices(['venv', 'conda', 'pex', 'pyfiles']))
+    .option('--python <path|version>', 'the interpreter to build with, or a version to bundle (default: python3)')
     .option('--channel <url>', "a conda channel, in place of the manifest's; may be repeated", repeated)
     .addOption(
       new Option('--index-strategy <strategy>', 'which index supplies a package').choices(['FirstIndex', 'BestMatch']),
@@ -105,6 +140,11 @@ function withBuildOptions(command: Command): Command {
     .option('--no-index', 'use no index, only --find-links')
     .option('--cache-dir <dir>', 'where to keep packages between builds')
     .option('--no-verify', 'do not import from the finished archive');
+}
+
+/** `earlier` is false after a flag's `--no-` form. */
+function repeated(value: string, earlier?: string[] | false): string[] {
+  return [...(earlier || []), value];
 }
 
 /** Commander keeps --index and --no-index in one value. */

@@ -10,6 +10,7 @@ import { FolderFiles } from '../builder/source/folder-files.ts';
 import { readInputs } from '../inputs/inputs.ts';
 import { invalidAt } from '../inputs/origin.ts';
 import { decodeText } from '../inputs/text.ts';
+import { MANIFEST_NAME, mentionsKind } from './manifests.ts';
 
 /** A build's request must fit a ConfigMap of 1 MiB, with the spec beside the files. */
 const MOST_BYTES = 900 * 1024;
@@ -46,8 +47,8 @@ class WatchedFolder extends FolderFiles {
   #isManifest(root: string, name: string): boolean {
     const [file, output] = [statSync(join(root, name)), fstatSync(process.stdout.fd)];
     if (file.dev === output.dev && file.ino === output.ino) return true;
-    if (!/\.(ya?ml|json)$/.test(name) || file.size > 2 * MOST_BYTES) return false;
-    return new RegExp(`kind["']?: *["']?${KIND}\\b`).test(decodeText(this.#folder.get(name) ?? Buffer.of()));
+    if (!MANIFEST_NAME.test(name) || file.size > 2 * MOST_BYTES) return false;
+    return mentionsKind(decodeText(this.#folder.get(name) ?? Buffer.of()), KIND);
   }
 }
 
@@ -55,8 +56,9 @@ export function projectFiles(root: string, spec: Spec): { folder: SourceFiles; n
   const folder = new WatchedFolder(root);
   const { localFiles, scripts, outside = [], project } = readInputs(spec, folder);
   const [stray] = outside;
-  if (stray)
+  if (stray) {
     throw invalidAt(stray.origin, 'this path leads out of the folder. Give a folder that holds it, and --file.');
+  }
 
   const names = [...new Set([...folder.asked, ...localFiles, ...scripts])].sort();
   const sizes = names.map((name) => ({ name, size: statSync(join(root, name)).size }));

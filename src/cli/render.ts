@@ -1,17 +1,11 @@
-import { stringify } from 'yaml';
 import type { PythonEnvironment } from '../api/environment.ts';
 import { Failure } from '../api/failure.ts';
-import {
-  type Application,
-  environmentNameOf,
-  isApplication,
-  parseApplication,
-  wantedBy,
-} from '../spark/application.ts';
+import { type Application, isApplication, parseApplication, wantedBy } from '../spark/application.ts';
 import { imageWarnings, UNSUPPORTED_KINDS } from '../spark/conflicts.ts';
 import { injectInto } from '../spark/inject.ts';
 import { type ClusterOptions, readEnvironment, withCluster } from './cluster.ts';
 import { environmentsIn, type Manifest, readManifests, sameNamespace } from './manifests.ts';
+import { toYaml } from './yaml.ts';
 
 /** Prints the manifests as the webhook would leave them. */
 export async function render(paths: string[], options: ClusterOptions & { json?: boolean }): Promise<void> {
@@ -20,8 +14,7 @@ export async function render(paths: string[], options: ClusterOptions & { json?:
   const items: object[] = [];
   for (const manifest of manifests) items.push(await mutated(manifest, environments, options));
   if (options.json) return console.log(JSON.stringify({ apiVersion: 'v1', kind: 'List', items }, undefined, 2));
-  // kubectl reads YAML 1.1, where an unquoted `yes` is no string.
-  process.stdout.write(items.map((item) => stringify(item, { lineWidth: 0, version: '1.1' })).join('---\n'));
+  process.stdout.write(toYaml(items));
 }
 
 async function mutated(
@@ -36,7 +29,8 @@ async function mutated(
   const application = parseApplication(object, file);
   const where = `${file}: ${application.metadata.name}`;
   try {
-    const environment = atRevision(await builtEnvironment(application, environments, options), wanted.revision);
+    const built = await builtEnvironment(wanted.environment, application, environments, options);
+    const environment = atRevision(built, wanted.revision);
     for (const warning of imageWarnings(application, environment.spec)) console.error(`warning: ${where}: ${warning}`);
     return injectInto(application, environment);
   } catch (error) {
@@ -56,11 +50,11 @@ function atRevision(environment: PythonEnvironment, revision: string | undefined
 }
 
 async function builtEnvironment(
+  name: string,
   application: Application,
   inFiles: PythonEnvironment[],
   options: ClusterOptions,
 ): Promise<PythonEnvironment> {
-  const name = environmentNameOf(application) ?? '';
   const declared = inFiles.find(
     ({ metadata }) => metadata.name === name && sameNamespace(metadata, application.metadata),
   );

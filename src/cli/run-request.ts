@@ -8,7 +8,7 @@ import { applicationOf, type CommandLine } from '../spark/command-line.ts';
 import { requestAt } from './build-request.ts';
 import { environmentsIn, type Manifest, readManifests, sameNamespace, sourceFilesOf } from './manifests.ts';
 
-export interface RunRequest {
+interface RunRequest {
   environment: PythonEnvironment;
   files: SourceFiles;
   application: Application;

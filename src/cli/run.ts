@@ -17,7 +17,7 @@ import { withProgress } from './progress.ts';
 import { runRequestOf } from './run-request.ts';
 import { applyFlags, type SpecFlags } from './spec-flags.ts';
 
-export type RunFlags = Omit<LocalOptions, 'output' | 'sparkHome' | 'progress'> & SpecFlags;
+type RunFlags = Omit<LocalOptions, 'output' | 'sparkHome' | 'progress'> & SpecFlags;
 
 /** `sparkenv run FILE... [-- spark-submit arguments]`. Only the job writes to stdout. */
 export async function run(paths: string[], args: string[], flags: RunFlags): Promise<void> {

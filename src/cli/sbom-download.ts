@@ -1,6 +1,6 @@
-import type { z } from 'zod';
 import { type Artifact, fileNames } from '../api/artifact.ts';
 import { Failure } from '../api/failure.ts';
+import { hasStatus } from '../kube/api-error.ts';
 import type { Client } from '../kube/client.ts';
 import { Sbom } from './difference.ts';
 
@@ -10,7 +10,7 @@ const SERVICE_HOST = /^([^.]+)\.([^.]+)\.svc(\.|$)/;
 type Route = [name: string, read: () => Promise<string>];
 
 /** Reads a revision's bill of materials by the first route that works from here. */
-export async function readSbom(artifact: Artifact, client: Client): Promise<z.infer<typeof Sbom>> {
+export async function readSbom(artifact: Artifact, client: Client): Promise<Sbom> {
   const faults: string[] = [];
   for (const [name, read] of routesTo(artifact, client)) {
     try {
@@ -34,7 +34,7 @@ function routesTo({ revision, sbomUrl, externalUrl }: Artifact, client: Client):
   const port = Number(internal.port || 80);
   const proxied = (): Promise<string> =>
     client.throughProxy({ namespace, name }, port, internal.pathname).catch((error) => {
-      if (error.status !== 403) throw error;
+      if (!hasStatus(error, 403)) throw error;
       throw new Error(
         `forbidden. Ask for "get" on services/proxy named ${name}:${port} in the namespace ${namespace}.`,
       );
@@ -49,7 +49,7 @@ async function download(url: URL): Promise<string> {
   return text;
 }
 
-function parse(text: string): z.infer<typeof Sbom> {
+function parse(text: string): Sbom {
   try {
     return Sbom.parse(JSON.parse(text));
   } catch {

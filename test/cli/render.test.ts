@@ -21,6 +21,11 @@ test('labelled applications are mutated, and all else passes through', () => {
   expect([status, others]).toEqual([0, [unlabelled, built]]);
 });
 
+test('what kubectl reads in its own way keeps its meaning', () => {
+  const { stdout } = render('apiVersion: v1\nkind: Pod\nmode: 0400\nplain: 400\ntext: "a\\u0085b\\u2028c"\n');
+  expect(stdout).toBe('apiVersion: v1\nkind: Pod\nmode: 256\nplain: 400\ntext: "a\\u0085b\\u2028c"\n');
+});
+
 test('--json prints a list that kubectl takes', () => {
   const { items } = JSON.parse(render(yaml(built, application()), '--json').stdout);
   expect(items[1].spec.sparkConf).toHaveProperty(['spark.archives']);

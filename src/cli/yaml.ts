@@ -1,0 +1,48 @@
+/** YAML as kubectl reads it, which is mostly version 1.1. */
+import { Document, parseAllDocuments, type ScalarTag, visit } from 'yaml';
+import { Failure } from '../api/failure.ts';
+
+/** As in `defaultMode: 0400`, which version 1.2 would take for four hundred. */
+const OCTAL: ScalarTag = {
+  tag: 'tag:yaml.org,2002:int',
+  default: true,
+  test: /^[-+]?0[0-7]+$/,
+  resolve: (text) => Number.parseInt(text, 8),
+};
+
+/** kubectl takes these for line ends, or refuses them, unless they are escaped. */
+const UNPRINTABLE = /[\u007f-\u009f\u2028\u2029\ufeff\ufffe\uffff]/g;
+
+/** The value of each document. */
+export function fromYaml(text: string, file: string): unknown[] {
+  return parseAllDocuments(text, { merge: true, customTags: (tags) => [OCTAL, ...tags] }).map((document) => {
+    try {
+      if (document.errors[0]) throw document.errors[0];
+      // An alias that leads nowhere shows only now.
+      return document.toJS();
+    } catch (error) {
+      // The rest of the message quotes the file, which may hold a password.
+      const [fault = ''] = (error as Error).message.split('\n');
+      throw new Failure('InvalidSpec', `${file}: ${fault.replace(/[:.]?$/, '.')}`);
+    }
+  });
+}
+
+export function toYaml(objects: object[]): string {
+  return objects.map(documentOf).join('---\n');
+}
+
+function documentOf(object: object): string {
+  // Or the string `yes` would go unquoted.
+  const document = new Document(object, { version: '1.1', aliasDuplicateObjects: false });
+  visit(document, {
+    Scalar: (_key, node) => {
+      const text = String(node.value);
+      // Parsers disagree on a block that starts with white space.
+      if (text.search(UNPRINTABLE) >= 0 || /^\s/.test(text)) node.type = 'QUOTE_DOUBLE';
+    },
+  });
+  return document
+    .toString({ lineWidth: 0, blockQuote: 'literal', doubleQuotedAsJSON: true, directives: false })
+    .replace(UNPRINTABLE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
