@@ -3,12 +3,12 @@ import { Failure } from '../api/failure.ts';
 import type { Spec } from '../api/spec.ts';
 import { buildLocally, type LocalOptions, type LocalRequest, resolveLocally } from '../builder/local.ts';
 import { instructionsFor, TARGETS, type TargetName } from '../spark/targets/targets.ts';
-import { outputAt } from './build-output.ts';
-import { requestAt } from './build-request.ts';
-import { buildSummary } from './build-summary.ts';
+import { outputAt } from './build/output.ts';
+import { requestAt } from './build/request.ts';
+import { applyFlags, type SpecFlags } from './build/spec-flags.ts';
+import { buildSummary } from './build/summary.ts';
 import { exitOnInterruption } from './interruption.ts';
 import { withProgress } from './progress.ts';
-import { applyFlags, type SpecFlags } from './spec-flags.ts';
 
 export interface BuildFlags extends Omit<LocalOptions, 'sparkHome' | 'progress'>, SpecFlags {
   for?: TargetName;

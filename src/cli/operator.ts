@@ -9,11 +9,11 @@ import { durationSeconds } from '../api/duration.ts';
 import { Failure } from '../api/failure.ts';
 import type { Readiness } from '../api/readiness.ts';
 import { ownArchitecture } from '../api/spec.ts';
+import { readReadiness } from '../controller/applications/readiness.ts';
 import { authorizeUpload } from '../controller/authorize.ts';
 import type { Context } from '../controller/context.ts';
 import { type Controller, createController } from '../controller/controller.ts';
-import { readReadiness } from '../controller/readiness.ts';
-import { runSweeps } from '../controller/sweep.ts';
+import { runSweeps } from '../controller/sweep/sweep.ts';
 import { withoutTokens } from '../gateway/protocol.ts';
 import { createGateway } from '../gateway/server.ts';
 import { Recorder } from '../kube/events.ts';
@@ -29,8 +29,8 @@ import { createWebhook } from '../webhook/server.ts';
 import { sharedReads } from '../webhook/shared-reads.ts';
 import { suspendable } from '../webhook/suspendable.ts';
 import { connect } from './cluster.ts';
-import { drainable } from './drain.ts';
-import { OperatorConfig } from './operator-config.ts';
+import { OperatorConfig } from './operator/config.ts';
+import { drainable } from './operator/drain.ts';
 
 /** Every replica serves the webhook and the gateway, and the leader runs the controller too, until SIGTERM. */
 export async function operator(options: { config: string }): Promise<void> {

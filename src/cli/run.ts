@@ -10,12 +10,12 @@ import { parseCommandLine } from '../spark/command-line.ts';
 import { asWritten, injectInto, refuseConflicts } from '../spark/inject.ts';
 import { type Settings, settingsFor } from '../spark/settings.ts';
 import { localSubmission } from '../spark/submit.ts';
+import { applyFlags, type SpecFlags } from './build/spec-flags.ts';
 import { exitOnInterruption } from './interruption.ts';
-import { withLocalGateway } from './local-gateway.ts';
-import { findSpark, submit } from './local-spark.ts';
 import { withProgress } from './progress.ts';
-import { runRequestOf } from './run-request.ts';
-import { applyFlags, type SpecFlags } from './spec-flags.ts';
+import { withLocalGateway } from './run/gateway.ts';
+import { runRequestOf } from './run/request.ts';
+import { findSpark, submit } from './run/spark.ts';
 
 type RunFlags = Omit<LocalOptions, 'output' | 'sparkHome' | 'progress'> & SpecFlags;
 

@@ -4,7 +4,7 @@ import { Status } from '../api/status.ts';
 import type { Client } from '../kube/client.ts';
 import { PODS, TOKEN_REVIEWS } from '../kube/resource.ts';
 import type { Uploader } from '../store/layout.ts';
-import { runningBuild } from './decide.ts';
+import { runningBuild } from './environments/decide.ts';
 import { ENVIRONMENTS } from './resources.ts';
 
 /** A token may upload to its own namespace, for as long as its pod is the running build of an environment there. */

@@ -6,7 +6,7 @@ import type { Metrics } from '../metrics/metrics.ts';
 import type { Revisions } from '../store/revisions.ts';
 import type { Store } from '../store/store.ts';
 import type { BuildConfig } from './config.ts';
-import type { BuildLimits } from './slots.ts';
+import type { BuildLimits } from './environments/slots.ts';
 
 /** All that the controller can touch. */
 export interface Context {

@@ -3,12 +3,12 @@ import { once } from 'node:events';
 import { WorkQueue } from '../kube/queue.ts';
 import { parseKey } from '../kube/resource.ts';
 import type { Load } from '../metrics/metrics.ts';
+import { createReleaser } from './applications/releaser.ts';
 import { type Context, scopesOf } from './context.ts';
-import { reconcile } from './reconcile.ts';
-import { createReleaser } from './releaser.ts';
-import { Slots } from './slots.ts';
-import { watchEnvironments } from './triggers.ts';
-import { Vetted } from './vetted.ts';
+import { reconcile } from './environments/reconcile.ts';
+import { Slots } from './environments/slots.ts';
+import { watchEnvironments } from './environments/triggers.ts';
+import { Vetted } from './environments/vetted.ts';
 
 const CONCURRENCY = 8;
 

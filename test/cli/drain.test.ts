@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
 import { expect, test } from 'vitest';
-import { drainable } from '../../src/cli/drain.ts';
+import { drainable } from '../../src/cli/operator/drain.ts';
 
 test('a request under way is finished, and a connection that never asked is not waited for', async () => {
   // With no time-out of the server's own, only the drain can end the spare connection.

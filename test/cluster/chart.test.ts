@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { parse, parseAllDocuments } from 'yaml';
 import manifest from '../../package.json' with { type: 'json' };
-import { OperatorConfig } from '../../src/cli/operator-config.ts';
+import { OperatorConfig } from '../../src/cli/operator/config.ts';
 import { createMetrics } from '../../src/metrics/metrics.ts';
 import { CHART } from './harness/chart.ts';
 import { run } from './harness/programs.ts';

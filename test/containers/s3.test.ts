@@ -15,7 +15,7 @@ import {
 } from '@aws-sdk/client-s3';
 import { GenericContainer, Wait } from 'testcontainers';
 import { beforeAll, expect, test, vi } from 'vitest';
-import { Sweeper } from '../../src/controller/sweep.ts';
+import { Sweeper } from '../../src/controller/sweep/sweep.ts';
 import { fileKey, filesOf } from '../../src/store/layout.ts';
 import { openStore } from '../../src/store/open.ts';
 import { Revisions } from '../../src/store/revisions.ts';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { decide } from '../../src/controller/decide.ts';
-import { eventsBetween, requeueAfter, statusAfter } from '../../src/controller/status.ts';
+import { decide } from '../../src/controller/environments/decide.ts';
+import { eventsBetween, requeueAfter, statusAfter } from '../../src/controller/environments/status.ts';
 import { artifact, environment } from '../support/objects.ts';
 
 const inputs = (name) => ({ inputHash: `hash-${name}`, key: `key-${name}` });

@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { afterAll, expect, test, vi } from 'vitest';
-import { reconcile } from '../../src/controller/reconcile.ts';
-import { release } from '../../src/controller/release.ts';
+import { release } from '../../src/controller/applications/release.ts';
+import { reconcile } from '../../src/controller/environments/reconcile.ts';
+import { Slots } from '../../src/controller/environments/slots.ts';
+import { Vetted } from '../../src/controller/environments/vetted.ts';
 import { applicationsOf } from '../../src/controller/resources.ts';
-import { Slots } from '../../src/controller/slots.ts';
-import { Vetted } from '../../src/controller/vetted.ts';
 import { isHeld } from '../../src/spark/hold.ts';
 import { pinOf } from '../../src/spark/pin.ts';
 import { sampleRevision, storeRevision } from '../store/samples.ts';

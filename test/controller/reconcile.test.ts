@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { expect, test, vi } from 'vitest';
-import { reconcile } from '../../src/controller/reconcile.ts';
-import { Slots } from '../../src/controller/slots.ts';
-import { Vetted } from '../../src/controller/vetted.ts';
+import { reconcile } from '../../src/controller/environments/reconcile.ts';
+import { Slots } from '../../src/controller/environments/slots.ts';
+import { Vetted } from '../../src/controller/environments/vetted.ts';
 import { vetSource } from '../../src/inputs/vet.ts';
 import { ApiError } from '../../src/kube/api-error.ts';
 import { environment } from '../support/objects.ts';

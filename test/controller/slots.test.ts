@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { grants, Slots } from '../../src/controller/slots.ts';
+import { grants, Slots } from '../../src/controller/environments/slots.ts';
 
 test('a namespace with a long queue does not keep a later one waiting', () => {
   const waiting = ['a/2', 'a/3', 'a/4', 'b/1', 'c/1', 'b/2'];

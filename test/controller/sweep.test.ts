@@ -1,6 +1,6 @@
 import { expect, test, vi } from 'vitest';
 import { PIN_ANNOTATION, REVISION_LABEL } from '../../src/api/names.ts';
-import { runSweeps, Sweeper } from '../../src/controller/sweep.ts';
+import { runSweeps, Sweeper } from '../../src/controller/sweep/sweep.ts';
 import { fileKey, filesOf, inputsKey, MARKS_KEY, retiredKey } from '../../src/store/layout.ts';
 import { openStore } from '../../src/store/open.ts';
 import { Revisions } from '../../src/store/revisions.ts';

@@ -3,8 +3,8 @@ import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import jsonPatch from 'fast-json-patch';
 import { pino } from 'pino';
+import { readReadiness } from '../../src/controller/applications/readiness.ts';
 import { BuildConfig } from '../../src/controller/config.ts';
-import { readReadiness } from '../../src/controller/readiness.ts';
 import { Revisions } from '../../src/store/revisions.ts';
 import { review } from '../../src/webhook/review.ts';
 

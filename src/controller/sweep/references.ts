@@ -1,15 +1,15 @@
 /** Reads what the cluster still refers to. It throws unless it has seen everything. */
 import { z } from 'zod';
-import { REVISION_LABEL } from '../api/names.ts';
-import { hasStatus } from '../kube/api-error.ts';
-import type { Resource } from '../kube/resource.ts';
-import { APACHE_GROUP, type Application } from '../spark/application.ts';
-import { pinOf } from '../spark/pin.ts';
-import { NAMESPACES } from '../store/layout.ts';
-import { DOWNLOADS } from '../store/revisions.ts';
-import { type Context, scopesOf } from './context.ts';
-import { applicationsOf, ENVIRONMENTS, kubeflowVersion, type Unparsed } from './resources.ts';
-import type { References } from './sweep-decide.ts';
+import { REVISION_LABEL } from '../../api/names.ts';
+import { hasStatus } from '../../kube/api-error.ts';
+import type { Resource } from '../../kube/resource.ts';
+import { APACHE_GROUP, type Application } from '../../spark/application.ts';
+import { pinOf } from '../../spark/pin.ts';
+import { NAMESPACES } from '../../store/layout.ts';
+import { DOWNLOADS } from '../../store/revisions.ts';
+import { type Context, scopesOf } from '../context.ts';
+import { applicationsOf, ENVIRONMENTS, kubeflowVersion, type Unparsed } from '../resources.ts';
+import type { References } from './decide.ts';
 
 const APACHE_VERSIONS = ['v1', 'v1beta1', 'v1alpha1'];
 /** The gateway's URLs under any host, and `s3a://` ones. They name their namespace, which may not be the reader's. */

@@ -1,8 +1,8 @@
 /** The controller's decision. It is pure: all that it knows is in `Observed` and the clock. */
-import { isStalled, type Problem } from '../api/failure.ts';
-import type { Build, Status } from '../api/status.ts';
-import type { Built } from '../store/revisions.ts';
-import type { Progress } from './progress.ts';
+import { isStalled, type Problem } from '../../api/failure.ts';
+import type { Build, Status } from '../../api/status.ts';
+import type { Built } from '../../store/revisions.ts';
+import type { Progress } from '../progress.ts';
 import type { BuildLimits } from './slots.ts';
 
 export interface Inputs {

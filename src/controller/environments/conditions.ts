@@ -1,5 +1,5 @@
-import { isStalled } from '../api/failure.ts';
-import type { Build, Condition } from '../api/status.ts';
+import { isStalled } from '../../api/failure.ts';
+import type { Build, Condition } from '../../api/status.ts';
 import type { Step } from './decide.ts';
 import { timestamp } from './history.ts';
 

@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import { DURATION } from '../api/duration.ts';
-import { ObjectName } from '../api/pod.ts';
-import { BuildConfig } from '../controller/config.ts';
-import { StoreConfig } from '../store/config.ts';
+import { DURATION } from '../../api/duration.ts';
+import { ObjectName } from '../../api/pod.ts';
+import { BuildConfig } from '../../controller/config.ts';
+import { StoreConfig } from '../../store/config.ts';
 
 const Duration = z.string().regex(DURATION);
 const Port = z.int().min(0).max(65535);

@@ -1,13 +1,13 @@
 /** Garbage collection: the leader marks what nothing uses, and deletes it after the grace period. */
 import { isDeepStrictEqual } from 'node:util';
-import type { KubeObject, Resource } from '../kube/resource.ts';
-import { pause } from '../kube/waiting.ts';
-import { type Holding, takeInventory } from '../store/inventory.ts';
-import { CLUSTERS, encodeRecord, ifDamaged, MARKS_KEY, Marks, readRecord } from '../store/layout.ts';
-import { reinstate, remove, retire } from '../store/removal.ts';
-import type { Context } from './context.ts';
-import { abandoned, type Clock, decideSweep, type Survey } from './sweep-decide.ts';
-import { readReferences } from './sweep-references.ts';
+import type { KubeObject, Resource } from '../../kube/resource.ts';
+import { pause } from '../../kube/waiting.ts';
+import { type Holding, takeInventory } from '../../store/inventory.ts';
+import { CLUSTERS, encodeRecord, ifDamaged, MARKS_KEY, Marks, readRecord } from '../../store/layout.ts';
+import { reinstate, remove, retire } from '../../store/removal.ts';
+import type { Context } from '../context.ts';
+import { abandoned, type Clock, decideSweep, type Survey } from './decide.ts';
+import { readReferences } from './references.ts';
 
 const NAMESPACE_OBJECTS: Resource<KubeObject> = { apiVersion: 'v1', kind: 'Namespace', plural: 'namespaces' };
 /** Whoever was offered a revision has recorded it by then: the API server waits 10 s for the webhook. */

@@ -1,5 +1,5 @@
-import { PYTHON_VERSION, type Spec } from '../api/spec.ts';
-import type { LocalOptions } from '../builder/local.ts';
+import { PYTHON_VERSION, type Spec } from '../../api/spec.ts';
+import type { LocalOptions } from '../../builder/local.ts';
 
 /** The flags that stand for fields of a spec, so that a bare dependency file can say all that a manifest can. */
 export interface SpecFlags extends Pick<Spec, 'format' | 'indexStrategy'>, Pick<LocalOptions, 'python'> {

@@ -1,12 +1,12 @@
-import { ENVIRONMENT_LABEL } from '../api/names.ts';
-import { WorkQueue } from '../kube/queue.ts';
-import { keyOf, parseKey } from '../kube/resource.ts';
-import { Watch } from '../kube/watch.ts';
-import { isHeld } from '../spark/hold.ts';
-import { environmentKey, slim } from './cached.ts';
-import type { Context } from './context.ts';
+import { ENVIRONMENT_LABEL } from '../../api/names.ts';
+import { WorkQueue } from '../../kube/queue.ts';
+import { keyOf, parseKey } from '../../kube/resource.ts';
+import { Watch } from '../../kube/watch.ts';
+import { isHeld } from '../../spark/hold.ts';
+import { environmentKey, slim } from '../cached.ts';
+import type { Context } from '../context.ts';
+import { applicationsOf, kubeflowVersion, type Unparsed } from '../resources.ts';
 import { release } from './release.ts';
-import { applicationsOf, kubeflowVersion, type Unparsed } from './resources.ts';
 
 const CONCURRENCY = 8;
 

@@ -2,14 +2,14 @@
 import { statSync } from 'node:fs';
 import { readdir, readFile } from 'node:fs/promises';
 import { dirname, join, relative, resolve } from 'node:path';
-import { Failure } from '../api/failure.ts';
-import { KIND } from '../api/names.ts';
-import { Spec } from '../api/spec.ts';
-import type { LocalRequest } from '../builder/local.ts';
-import { FolderFiles } from '../builder/source/folder-files.ts';
-import { sourcePath } from '../inputs/paths.ts';
-import { decodeText } from '../inputs/text.ts';
-import { MANIFEST_NAME, mentionsKind, readManifests, soleEnvironment, sourceFilesOf } from './manifests.ts';
+import { Failure } from '../../api/failure.ts';
+import { KIND } from '../../api/names.ts';
+import { Spec } from '../../api/spec.ts';
+import type { LocalRequest } from '../../builder/local.ts';
+import { FolderFiles } from '../../builder/source/folder-files.ts';
+import { sourcePath } from '../../inputs/paths.ts';
+import { decodeText } from '../../inputs/text.ts';
+import { MANIFEST_NAME, mentionsKind, readManifests, soleEnvironment, sourceFilesOf } from '../manifests.ts';
 
 export async function requestAt(path: string): Promise<LocalRequest> {
   if (path === '-') return fromManifests([path], 'Standard input');

@@ -1,8 +1,8 @@
-import { formatSize } from '../api/size.ts';
-import type { Spec } from '../api/spec.ts';
-import type { Build, Status } from '../api/status.ts';
-import type { Happening } from '../kube/events.ts';
-import { settingsFor } from '../spark/settings.ts';
+import { formatSize } from '../../api/size.ts';
+import type { Spec } from '../../api/spec.ts';
+import type { Build, Status } from '../../api/status.ts';
+import type { Happening } from '../../kube/events.ts';
+import { settingsFor } from '../../spark/settings.ts';
 import { conditionsAfter } from './conditions.ts';
 import type { Observed, Step } from './decide.ts';
 import { historyAfter, type Owner, trimmed } from './history.ts';

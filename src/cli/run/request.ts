@@ -1,12 +1,12 @@
 /** What `sparkenv run` is to build, and what it is to run in it. */
-import { type PythonEnvironment, parseEnvironment } from '../api/environment.ts';
-import { Failure } from '../api/failure.ts';
-import { API_VERSION, ENVIRONMENT_LABEL, KIND } from '../api/names.ts';
-import type { SourceFiles } from '../api/source.ts';
-import { type Application, environmentNameOf, isApplication, parseApplication } from '../spark/application.ts';
-import { applicationOf, type CommandLine } from '../spark/command-line.ts';
-import { requestAt } from './build-request.ts';
-import { environmentsIn, type Manifest, readManifests, sameNamespace, sourceFilesOf } from './manifests.ts';
+import { type PythonEnvironment, parseEnvironment } from '../../api/environment.ts';
+import { Failure } from '../../api/failure.ts';
+import { API_VERSION, ENVIRONMENT_LABEL, KIND } from '../../api/names.ts';
+import type { SourceFiles } from '../../api/source.ts';
+import { type Application, environmentNameOf, isApplication, parseApplication } from '../../spark/application.ts';
+import { applicationOf, type CommandLine } from '../../spark/command-line.ts';
+import { requestAt } from '../build/request.ts';
+import { environmentsIn, type Manifest, readManifests, sameNamespace, sourceFilesOf } from '../manifests.ts';
 
 interface RunRequest {
   environment: PythonEnvironment;

@@ -1,5 +1,5 @@
 /** Limits how many builds run at once, and queues the rest fairly. Each is known by its environment's key. */
-import { parseKey } from '../kube/resource.ts';
+import { parseKey } from '../../kube/resource.ts';
 
 export interface BuildLimits {
   builds: number;

@@ -1,7 +1,7 @@
 /** What garbage collection marks and deletes. It is pure: all that it knows is in `Survey` and the clock. */
-import type { Holding } from '../store/inventory.ts';
-import { type Marks, placeOf } from '../store/layout.ts';
-import type { Draft } from '../store/store.ts';
+import type { Holding } from '../../store/inventory.ts';
+import { type Marks, placeOf } from '../../store/layout.ts';
+import type { Draft } from '../../store/store.ts';
 
 /** Each is named `namespace/name`. */
 export interface References {

@@ -1,7 +1,7 @@
 /** How each step changes the list of builds. Backoff lives here, in the status, so that it survives a restart. */
 import { createHash } from 'node:crypto';
-import { isStalled } from '../api/failure.ts';
-import type { Build } from '../api/status.ts';
+import { isStalled } from '../../api/failure.ts';
+import type { Build } from '../../api/status.ts';
 import type { Inputs, Observed, Step } from './decide.ts';
 
 const FIRST_RETRY_SECONDS = 10;

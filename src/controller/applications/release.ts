@@ -1,15 +1,15 @@
-import { Failure } from '../api/failure.ts';
-import { ApiError } from '../kube/api-error.ts';
-import type { Happening } from '../kube/events.ts';
-import type { Ref, Resource } from '../kube/resource.ts';
-import { parseApplication, wantedBy } from '../spark/application.ts';
-import { imageWarnings } from '../spark/conflicts.ts';
-import { isAtRest, isHeld } from '../spark/hold.ts';
-import { releaseRequest } from '../spark/inject.ts';
-import { pinOf } from '../spark/pin.ts';
-import type { Context } from './context.ts';
+import { Failure } from '../../api/failure.ts';
+import { ApiError } from '../../kube/api-error.ts';
+import type { Happening } from '../../kube/events.ts';
+import type { Ref, Resource } from '../../kube/resource.ts';
+import { parseApplication, wantedBy } from '../../spark/application.ts';
+import { imageWarnings } from '../../spark/conflicts.ts';
+import { isAtRest, isHeld } from '../../spark/hold.ts';
+import { releaseRequest } from '../../spark/inject.ts';
+import { pinOf } from '../../spark/pin.ts';
+import type { Context } from '../context.ts';
+import type { Unparsed } from '../resources.ts';
 import { readReadiness } from './readiness.ts';
-import type { Unparsed } from './resources.ts';
 
 /** For what no watch announces: the store answering again, or another environment building the wanted revision. */
 const RECHECK_MS = 15_000;

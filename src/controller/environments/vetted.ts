@@ -1,7 +1,7 @@
-import type { PythonEnvironment } from '../api/environment.ts';
-import { Failure, type Problem } from '../api/failure.ts';
-import { REBUILD_ANNOTATION } from '../api/names.ts';
-import { keyOf } from '../kube/resource.ts';
+import type { PythonEnvironment } from '../../api/environment.ts';
+import { Failure, type Problem } from '../../api/failure.ts';
+import { REBUILD_ANNOTATION } from '../../api/names.ts';
+import { keyOf } from '../../kube/resource.ts';
 
 /**
  * What came of reading each environment's source: its input hash, or a failure. A reading may take seconds, during

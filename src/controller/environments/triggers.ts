@@ -1,12 +1,12 @@
-import { BUILD_LABEL } from '../api/names.ts';
-import type { Spec } from '../api/spec.ts';
-import type { Status } from '../api/status.ts';
-import { CONFIG_MAPS, JOBS, type KubeObject, keyOf, PODS } from '../kube/resource.ts';
-import { Watch } from '../kube/watch.ts';
-import { environmentKey, slim } from './cached.ts';
-import type { Context } from './context.ts';
+import { BUILD_LABEL } from '../../api/names.ts';
+import type { Spec } from '../../api/spec.ts';
+import type { Status } from '../../api/status.ts';
+import { CONFIG_MAPS, JOBS, type KubeObject, keyOf, PODS } from '../../kube/resource.ts';
+import { Watch } from '../../kube/watch.ts';
+import { environmentKey, slim } from '../cached.ts';
+import type { Context } from '../context.ts';
+import { ENVIRONMENTS, type Unparsed } from '../resources.ts';
 import { runningBuild } from './decide.ts';
-import { ENVIRONMENTS, type Unparsed } from './resources.ts';
 
 interface Cached extends Unparsed {
   configMap?: string;

@@ -1,14 +1,14 @@
-import { Failure, type Problem } from '../api/failure.ts';
-import { type BuildRequest, encodeRequest } from '../api/job.ts';
-import { REBUILD_ANNOTATION } from '../api/names.ts';
-import { formatSize } from '../api/size.ts';
-import type { Build } from '../api/status.ts';
-import { hasStatus } from '../kube/api-error.ts';
-import { CONFIG_MAPS, JOBS } from '../kube/resource.ts';
-import type { Context } from './context.ts';
+import { Failure, type Problem } from '../../api/failure.ts';
+import { type BuildRequest, encodeRequest } from '../../api/job.ts';
+import { REBUILD_ANNOTATION } from '../../api/names.ts';
+import { formatSize } from '../../api/size.ts';
+import type { Build } from '../../api/status.ts';
+import { hasStatus } from '../../kube/api-error.ts';
+import { CONFIG_MAPS, JOBS } from '../../kube/resource.ts';
+import type { Context } from '../context.ts';
+import { buildJob, requestConfigMap } from '../job.ts';
 import { pullsAfresh } from './decide.ts';
-import { buildJob, requestConfigMap } from './job.ts';
-import type { Declared } from './source.ts';
+import type { Declared } from './declared.ts';
 
 const CONFIG_MAP_BYTES = 1024 * 1024;
 

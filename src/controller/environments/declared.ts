@@ -1,15 +1,15 @@
 import { createHash } from 'node:crypto';
-import { type PythonEnvironment, parseEnvironment } from '../api/environment.ts';
-import { Failure, type Problem } from '../api/failure.ts';
-import { REBUILD_ANNOTATION } from '../api/names.ts';
-import { rebuildIsDue } from '../api/readiness.ts';
-import { configMapFiles, inlineFiles, type SourceFiles } from '../api/source.ts';
-import type { Architecture } from '../api/spec.ts';
-import { vetSource } from '../inputs/vet.ts';
-import { CONFIG_MAPS } from '../kube/resource.ts';
-import type { Context } from './context.ts';
+import { type PythonEnvironment, parseEnvironment } from '../../api/environment.ts';
+import { Failure, type Problem } from '../../api/failure.ts';
+import { REBUILD_ANNOTATION } from '../../api/names.ts';
+import { rebuildIsDue } from '../../api/readiness.ts';
+import { configMapFiles, inlineFiles, type SourceFiles } from '../../api/source.ts';
+import type { Architecture } from '../../api/spec.ts';
+import { vetSource } from '../../inputs/vet.ts';
+import { CONFIG_MAPS } from '../../kube/resource.ts';
+import type { Context } from '../context.ts';
+import type { Unparsed } from '../resources.ts';
 import type { Inputs } from './decide.ts';
-import type { Unparsed } from './resources.ts';
 import type { Vetted } from './vetted.ts';
 
 /** What an environment declares, with its source as it is now. */

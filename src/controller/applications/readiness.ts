@@ -1,9 +1,9 @@
-import { parseEnvironment } from '../api/environment.ts';
-import { Failure } from '../api/failure.ts';
-import { type Readiness, readinessOf, type Wanted } from '../api/readiness.ts';
-import { CONFIG_MAPS } from '../kube/resource.ts';
-import type { Context } from './context.ts';
-import { ENVIRONMENTS } from './resources.ts';
+import { parseEnvironment } from '../../api/environment.ts';
+import { Failure } from '../../api/failure.ts';
+import { type Readiness, readinessOf, type Wanted } from '../../api/readiness.ts';
+import { CONFIG_MAPS } from '../../kube/resource.ts';
+import type { Context } from '../context.ts';
+import { ENVIRONMENTS } from '../resources.ts';
 
 /** Half of what the API server allows the webhook, so that an application is held and not refused. */
 const STORE_PATIENCE_MS = 5_000;

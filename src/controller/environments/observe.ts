@@ -1,15 +1,15 @@
-import { revisionOf } from '../api/artifact.ts';
-import type { Problem } from '../api/failure.ts';
-import { BUILD_LABEL } from '../api/names.ts';
-import { Status } from '../api/status.ts';
-import { mayHaveMoved } from '../inputs/request-hash.ts';
-import { EVENTS, JOBS, PODS, type Ref } from '../kube/resource.ts';
-import type { Built } from '../store/revisions.ts';
-import type { Context } from './context.ts';
+import { revisionOf } from '../../api/artifact.ts';
+import type { Problem } from '../../api/failure.ts';
+import { BUILD_LABEL } from '../../api/names.ts';
+import { Status } from '../../api/status.ts';
+import { mayHaveMoved } from '../../inputs/request-hash.ts';
+import { EVENTS, JOBS, PODS, type Ref } from '../../kube/resource.ts';
+import type { Built } from '../../store/revisions.ts';
+import type { Context } from '../context.ts';
+import { type BuildObjects, progressOf } from '../progress.ts';
+import type { Unparsed } from '../resources.ts';
 import { type Observed, runningBuild } from './decide.ts';
-import { type BuildObjects, progressOf } from './progress.ts';
-import type { Unparsed } from './resources.ts';
-import type { Declared } from './source.ts';
+import type { Declared } from './declared.ts';
 
 /** Gathers what the decision needs. Every read is fresh: the watches only say when to look. */
 export async function observe(

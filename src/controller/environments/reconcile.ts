@@ -1,13 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Build, Status } from '../api/status.ts';
-import { JOBS, type KubeObject, keyOf, type Ref } from '../kube/resource.ts';
-import type { Context } from './context.ts';
+import type { Build, Status } from '../../api/status.ts';
+import { JOBS, type KubeObject, keyOf, type Ref } from '../../kube/resource.ts';
+import type { Context } from '../context.ts';
+import { ENVIRONMENTS, type Unparsed } from '../resources.ts';
 import { decide, runningBuild, type Step } from './decide.ts';
+import { readDeclared } from './declared.ts';
 import { launch } from './launch.ts';
 import { observe } from './observe.ts';
-import { ENVIRONMENTS, type Unparsed } from './resources.ts';
 import type { Slots } from './slots.ts';
-import { readDeclared } from './source.ts';
 import { buildsEnded, eventsBetween, requeueAfter, statusAfter } from './status.ts';
 import type { Vetted } from './vetted.ts';
 
