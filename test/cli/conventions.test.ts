@@ -47,6 +47,16 @@ test.each([
   expect(await sparkenv(args, { cwd, env: { KUBECONFIG: join(cwd, 'gone') } })).toMatchObject(oneLine(message));
 });
 
+test.each(['--output', '--cache-dir'])('a %s that cannot be made is one line, not a wait without end', async (flag) => {
+  const cwd = folderWith({ 'requirements.txt': 'app' });
+  const ended = await sparkenv(['build', '.', '--no-index', flag, '/proc/x/y'], {
+    cwd,
+    timeout: 20_000,
+    killSignal: 9,
+  });
+  expect(ended).toMatchObject(oneLine('Cannot write to /proc/x/y'));
+});
+
 test('a closed pipe ends the command in silence', async () => {
   const { child, ended } = started(process.execPath, [MAIN, 'init', folderWith({ 'requirements.txt': 'app' })]);
   child.stdout.destroy();
