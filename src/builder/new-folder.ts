@@ -1,6 +1,6 @@
-import { rmSync } from 'node:fs';
+import { existsSync, rmSync } from 'node:fs';
 import { mkdir, mkdtemp } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { Failure } from '../api/failure.ts';
 
 /** Lends a new folder, and removes it however its use ends. */
@@ -9,7 +9,7 @@ export async function inNewFolder<Result>(
   prefix: string,
   use: (folder: string) => Promise<Result>,
 ): Promise<Result> {
-  const folder = await mkdir(parent, { recursive: true })
+  const folder = await makeFolder(resolve(parent))
     .then(() => mkdtemp(join(resolve(parent), prefix)))
     .catch((cause: NodeJS.ErrnoException) => {
       throw new Failure('BuildFailed', `Cannot write to ${parent} (${cause.code}). Choose another folder.`, { cause });
@@ -23,4 +23,13 @@ export async function inNewFolder<Result>(
     process.off('exit', remove);
     remove();
   }
+}
+
+/** Node's recursive mkdir tries for ever under a folder that takes no children, such as /proc. */
+async function makeFolder(path: string): Promise<void> {
+  if (existsSync(path)) return;
+  await makeFolder(dirname(path));
+  await mkdir(path).catch((error: NodeJS.ErrnoException) => {
+    if (error.code !== 'EEXIST') throw error;
+  });
 }

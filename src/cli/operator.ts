@@ -42,6 +42,7 @@ export async function operator(options: { config: string }): Promise<void> {
     hooks: { streamWrite: withoutTokens },
   });
   const stop = new AbortController();
+  const stopped = once(stop.signal, 'abort');
   for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => stop.abort());
 
   let controller: Controller | undefined;
@@ -93,7 +94,6 @@ export async function operator(options: { config: string }): Promise<void> {
     await Promise.all([controller.run(term), runSweeps(context, settings, term)]);
     controller = undefined;
   };
-  const stopped = once(stop.signal, 'abort');
   await Promise.all([
     election.run(lead, stop.signal),
     ...drains.map((drain) => stopped.then(() => drain(config.drainSeconds))),
