@@ -7,7 +7,10 @@ import { Problem } from './failure.ts';
 import type { SourceFiles } from './source.ts';
 import { Architecture, Index, Spec } from './spec.ts';
 
-/** One container each, in this order, named as here. Each runs `sparkenv job <step>`. `inspect` comes with `build.image`. */
+/**
+ * One container each, in this order, named as here. Each runs `sparkenv job <step>`.
+ * `inspect` and `verify` come with `build.image`. In the Spark image, `build` does their work.
+ */
 export const STEPS = ['prepare', 'inspect', 'build', 'verify', 'upload'] as const;
 export type Step = (typeof STEPS)[number];
 

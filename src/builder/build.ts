@@ -1,16 +1,18 @@
-import { rename, writeFile } from 'node:fs/promises';
+import { mkdtemp, readdir, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { ArchiveFacts, fileNames, revisionOf } from '../api/artifact.ts';
-import { adviceOn, largestPackages, type PackageSize } from './advice/advice.ts';
+import { largestPackages, type PackageSize, sizeWarnings } from './advice/size.ts';
+import { allEnded } from './all-ended.ts';
 import type { Context } from './context.ts';
 import { condaLock } from './formats/conda/lock.ts';
-import { FORMATS, formatOf } from './formats/formats.ts';
+import { type Assembly, FORMATS, formatOf } from './formats/formats.ts';
 import { formatLock } from './packages/lock.ts';
 import { platformTags } from './packages/tags.ts';
 import { wantsAnotherPython } from './python-version.ts';
 import { formatSbom } from './sbom.ts';
 import { directNames } from './verify/modules.ts';
+import { type Executor, verifyArchive } from './verify/verify.ts';
 
 /** What a build hands on, for verification and upload. */
 export const Built = z.object({ facts: ArchiveFacts, modules: z.array(z.string()) });
@@ -23,39 +25,53 @@ export interface Contents {
   linkedPython: string | undefined;
 }
 
-/** Writes an archive, its lock and its SBOM into `output`, under the names of their revision. */
-export async function buildArchive(context: Context, output: string): Promise<Built & Contents> {
-  const { inputs, progress, warn } = context;
+/**
+ * Writes an archive, its lock and its SBOM into `output`, under the names of their revision.
+ * Given an executor it verifies too, and unpacks for that while it is still packing.
+ */
+export async function buildArchive(context: Context, output: string, executor?: Executor): Promise<Built & Contents> {
   const format = formatOf(context);
   const assembly = await FORMATS[format].assemble(context);
-  const { interpreter, wheels, installed, modules, conda = [] } = assembly;
+  const { interpreter, wheels, modules, conda = [] } = assembly;
+  const largest = largestPackages(assembly);
 
-  progress('Packing');
-  const draft = join(output, 'draft');
+  context.progress('Packing');
+  // Python imports from a zip of any name, but its messages are read by this ending.
+  const archive = join(output, format === 'pyfiles' ? 'draft.zip' : 'draft');
+  await writeFile(archive, '');
+  const written = assembly.pack(archive).finally(() => putAway(context.work));
+  const verified = executor && verifyArchive({ archive, format, modules, written }, executor, context);
+  const [packed, warnings = []] = await allEnded([written, verified]);
+  for (const warning of [...sizeWarnings(packed.size, largest), ...warnings]) context.warn(warning);
+
   const facts: ArchiveFacts = {
-    ...(await assembly.pack(draft)),
+    ...packed,
     format,
     python: interpreter.version,
     platform: platformTags(interpreter)[0] ?? interpreter.machine,
     packageCount: wheels.length + conda.length,
   };
-
-  for (const warning of adviceOn(assembly, facts)) warn(warning);
-
-  const names = fileNames(revisionOf(facts.digest), format);
-  const direct = directNames(installed, inputs, wheels);
-  await writeFile(join(output, names.lock), formatLock(wheels, interpreter.version) + condaLock(conda));
-  await writeFile(join(output, names.sbom), formatSbom(facts, wheels, installed, direct, conda));
-  await rename(draft, join(output, names.archive));
+  await writeRecords(assembly, facts, context, output);
+  await rename(archive, archivePath(output, facts));
   const linked = format === 'pex' || (format === 'venv' && !wantsAnotherPython(context));
-  return {
-    facts,
-    modules,
-    largest: largestPackages(assembly),
-    linkedPython: linked ? interpreter.executable : undefined,
-  };
+  return { facts, modules, largest, linkedPython: linked ? interpreter.executable : undefined };
 }
 
 export function archivePath(folder: string, { digest, format }: ArchiveFacts): string {
   return join(folder, fileNames(revisionOf(digest), format).archive);
+}
+
+/** Leaves no path of the build folder for an archive to lean on. Removing it would take longer, and a volume stays. */
+async function putAway(work: string): Promise<void> {
+  const names = await readdir(work);
+  const away = await mkdtemp(join(work, 'away-'));
+  for (const name of names) await rename(join(work, name), join(away, name));
+}
+
+async function writeRecords(assembly: Assembly, facts: ArchiveFacts, context: Context, output: string): Promise<void> {
+  const { wheels, installed, conda = [] } = assembly;
+  const names = fileNames(revisionOf(facts.digest), facts.format);
+  const direct = directNames(installed, context.inputs, wheels);
+  await writeFile(join(output, names.lock), formatLock(wheels, facts.python) + condaLock(conda));
+  await writeFile(join(output, names.sbom), formatSbom(facts, wheels, installed, direct, conda));
 }

@@ -1,12 +1,13 @@
 import { spawn } from 'node:child_process';
 import { basename } from 'node:path';
+import { pipeline, Readable } from 'node:stream';
 import { Failure } from '../api/failure.ts';
 import { endWithUs } from './orphans.ts';
 
 export interface ChildOptions {
   cwd?: string;
   env?: NodeJS.ProcessEnv;
-  input?: string;
+  input?: string | AsyncIterable<Buffer>;
 }
 
 export interface Outcome {
@@ -33,12 +34,18 @@ export function runChild(program: string, args: string[], { input, ...options }:
       stderr = (stderr + text).slice(-STDERR_KEPT);
     });
     // A child that ends without reading its input says why in its exit status.
-    child.stdin.on('error', () => {}).end(input);
+    pipeline(Readable.from(input ?? []), child.stdin, () => {});
     child.on('error', reject).on('close', (status, signal) => {
       if (signal === 'SIGKILL') reject(outOfMemory(basename(program)));
       else resolve({ ok: status === 0, signal, stdout, stderr });
     });
   });
+}
+
+/** Only what a loader needs, for a program whose output must not depend on the caller's settings. */
+export function bareVariables(home: string): NodeJS.ProcessEnv {
+  const { PATH, LD_LIBRARY_PATH } = process.env;
+  return { PATH, LD_LIBRARY_PATH, HOME: home, TMPDIR: home, LC_ALL: 'C.UTF-8' };
 }
 
 export function outOfMemory(what: string): Failure {

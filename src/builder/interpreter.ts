@@ -19,6 +19,15 @@ export function minorVersion({ version }: Interpreter): number {
   return Number(version.split('.')[1]);
 }
 
+/** Such as `lib/python3.12`. */
+export function libraryOf(interpreter: Interpreter): string {
+  return `lib/python3.${minorVersion(interpreter)}${interpreter.freeThreaded ? 't' : ''}`;
+}
+
+export function sitePackagesOf(interpreter: Interpreter): string {
+  return `${libraryOf(interpreter)}/site-packages`;
+}
+
 /** The first of the commands that is CPython 3.8 or later. `where` and `remedy` complete the message if none is. */
 export async function findInterpreter(commands: string[], where: string, remedy: string): Promise<Interpreter> {
   const findings: string[] = [];

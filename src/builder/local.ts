@@ -18,7 +18,6 @@ import { type IndexSettings, sourcesOf, withSecrets } from './packages/indexes.t
 import { gather } from './source/gather.ts';
 import { sparkVersionIn, sparkVersionOfImage } from './spark-version.ts';
 import { homeFolder, pinnedTool, pinnedUv } from './tools.ts';
-import { verifyArchive } from './verify/verify.ts';
 
 export interface LocalRequest {
   spec: Spec;
@@ -56,31 +55,18 @@ export interface LocalBuild extends Contents {
 
 /** Builds and verifies. The files appear in `options.output` only if both succeed. */
 export async function buildLocally(request: LocalRequest, options: LocalOptions): Promise<LocalBuild> {
-  const { verify = true, sparkHome = process.env.SPARK_HOME, progress = () => {} } = options;
+  const { verify = true, python, sparkHome = process.env.SPARK_HOME } = options;
+  const executor = verify ? { env: process.env, sparkHome, python } : undefined;
   const folder = resolve(options.output);
   return inNewFolder(folder, '.sparkenv-', async (draft) => {
     const warnings: string[] = [];
-    const { facts, modules, ...contents } = await withContext(request, options, warnings, (context) =>
-      buildArchive(context, draft),
+    const { facts, largest, linkedPython } = await withContext(request, options, warnings, (context) =>
+      buildArchive(context, draft, executor),
     );
-    const archive = archivePath(draft, facts);
-    // The build folder is gone by now, so nothing in the archive can lean on it.
-    if (verify)
-      warnings.push(
-        ...(await verifyArchive({
-          archive,
-          facts,
-          modules,
-          spec: request.spec,
-          sparkHome,
-          python: options.python,
-          progress,
-        })),
-      );
     const revision = revisionOf(facts.digest);
     for (const name of Object.values(fileNames(revision, facts.format)))
       await rename(join(draft, name), join(folder, name));
-    return { facts, revision, folder, path: archivePath(folder, facts), warnings, ...contents };
+    return { facts, revision, folder, path: archivePath(folder, facts), warnings, largest, linkedPython };
   });
 }
 

@@ -1,6 +1,6 @@
 /** The steps of a build pod that need nothing but its folders. */
 import { constants } from 'node:fs';
-import { cp, open, readdir, readFile, writeFile } from 'node:fs/promises';
+import { cp, mkdtemp, open, readdir, readFile, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { Failure } from '../api/failure.ts';
 import {
@@ -22,7 +22,7 @@ import { inspectImage, pythonsOf, sparkHomeOf } from './image.ts';
 import { sourcesOf, withSecrets } from './packages/indexes.ts';
 import { gather, inputsOf } from './source/gather.ts';
 import { trustAlso } from './trust.ts';
-import { verifyArchive } from './verify/verify.ts';
+import { type Executor, verifyArchive } from './verify/verify.ts';
 
 /** What a step sees of its container. */
 export interface Container {
@@ -65,9 +65,13 @@ export async function inspectStep({ mounts, env }: Container): Promise<Report> {
   return {};
 }
 
-export async function buildStep({ mounts, env, log }: Container): Promise<Report> {
+/** In the Spark image it verifies too, which spares the pod a container. */
+export async function buildStep(container: Container): Promise<Report> {
+  const { mounts, env, log } = container;
   const { spec, files, defaults, lock } = await readRequest(mounts.request);
   const { work, tools, output } = mounts;
+  // Before the build's own variables are added.
+  const executor = spec.build.image ? undefined : await executorIn(container);
   await trustAlso(defaults.caBundle, env, mounts.scratch);
   const declared = inputsOf(spec, files, work);
   const inputs = lock ? heldToLock(declared, lock) : declared;
@@ -86,19 +90,28 @@ export async function buildStep({ mounts, env, log }: Container): Promise<Report
     progress: log,
     warn: (message) => warnings.push(message),
   };
-  const built = await buildArchive(context, output);
+  const built = await buildArchive(context, output, executor);
   await writeFile(join(output, BUILT_FILE), JSON.stringify(built));
   log(`Built ${built.facts.digest}, ${formatSize(built.facts.size)}`);
   return { warnings };
 }
 
-export async function verifyStep({ mounts, env, log }: Container): Promise<Report> {
+/** Tries in the Spark image what was built in `build.image`. */
+export async function verifyStep(container: Container): Promise<Report> {
+  const { mounts, log } = container;
   const { spec } = await readRequest(mounts.request);
   const { facts, modules } = await readBuilt(mounts.output);
-  const archive = archivePath(mounts.output, facts);
-  const warnings = await verifyArchive({ archive, facts, modules, spec, sparkHome: sparkHomeOf(env), progress: log });
+  const candidate = { archive: archivePath(mounts.output, facts), format: facts.format ?? 'venv', modules };
+  const warnings = await verifyArchive(candidate, await executorIn(container), { spec, progress: log });
   log('Verified');
   return { warnings };
+}
+
+/** A job has neither the build's proxy nor what the build left in its home. */
+async function executorIn({ mounts, env }: Container): Promise<Executor> {
+  const variables = Object.entries(env).filter(([name]) => !/_proxy$|^UV_/i.test(name));
+  const HOME = await mkdtemp(join(mounts.scratch, 'home-'));
+  return { env: { ...Object.fromEntries(variables), HOME }, sparkHome: sparkHomeOf(env) };
 }
 
 async function readRequest(folder: string): Promise<BuildRequest> {

@@ -45,6 +45,10 @@ export function buildPod({ name, spec, inputHash, architecture, gatewayUrl, conf
     ...sparkImage,
     volumeMounts: [readOnly('request'), readOnly('tools'), writable('work'), scratch('build')],
   });
+  const verify = container('verify', MOUNTS.tools, {
+    ...sparkImage,
+    volumeMounts: [readOnly('request'), readOnly('tools'), readOnly('output'), scratch('verify')],
+  });
   const pullSecrets = new Set([...(spec.imagePullSecrets ?? []), ...config.imagePullSecrets].map(({ name }) => name));
 
   return {
@@ -87,10 +91,7 @@ export function buildPod({ name, spec, inputHash, architecture, gatewayUrl, conf
           ...(claimName ? [writable('cache')] : []),
         ],
       }),
-      container('verify', MOUNTS.tools, {
-        ...sparkImage,
-        volumeMounts: [readOnly('request'), readOnly('tools'), readOnly('output'), scratch('verify')],
-      }),
+      ...(spec.build.image ? [verify] : []),
     ],
     containers: [
       container('upload', IMAGE_TOOLS, {

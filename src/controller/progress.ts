@@ -2,7 +2,7 @@
 import type { V1ContainerStatus, V1Job, V1Pod } from '@kubernetes/client-node';
 import type { ArchiveFacts } from '../api/artifact.ts';
 import type { Problem } from '../api/failure.ts';
-import { Report } from '../api/job.ts';
+import { Report, type Step } from '../api/job.ts';
 
 export type Progress =
   /** No container has started. */
@@ -42,7 +42,8 @@ function reportOf(container: V1ContainerStatus | undefined): Report {
 }
 
 function success(containers: V1ContainerStatus[]): Progress | undefined {
-  const upload = containers.find(({ name }) => name === 'upload');
+  const named = (step: Step): V1ContainerStatus | undefined => containers.find(({ name }) => name === step);
+  const upload = named('upload');
   const { facts } = reportOf(upload);
   if (upload?.state?.terminated?.exitCode !== 0 || !facts) return undefined;
   const warnings = [...new Set(containers.flatMap((container) => reportOf(container).warnings ?? []))];
@@ -51,8 +52,9 @@ function success(containers: V1ContainerStatus[]): Progress | undefined {
     facts,
     warnings,
     // From the one step whose message no package code could have written.
-    commit: reportOf(containers.find(({ name }) => name === 'prepare')).commit,
-    imageDigest: containers.find(({ name }) => name === 'verify')?.imageID,
+    commit: reportOf(named('prepare')).commit,
+    // Whichever step verified ran in the Spark image.
+    imageDigest: (named('verify') ?? named('build'))?.imageID,
   };
 }
 

@@ -91,18 +91,6 @@ test('the same lock gives the same bytes, whatever the folder, cache and umask',
   expect(gunzipSync(readFileSync(first.path)).includes(cacheDir)).toBe(false);
 });
 
-test('cached bytecode is never taken for another source at the same path', async () => {
-  for (const version of ['1', '2']) {
-    const findLinks = [newFolder()];
-    makeWheel(findLinks[0], { name: 'edited', version });
-    const root = newFolder();
-    await unpackArchive((await build({ packages: ['edited'] }, { noIndex: true, findLinks })).path, root);
-    expect(String(execFileSync(join(root, 'bin/python'), ['-c', 'import edited; print(edited.__version__)']))).toBe(
-      `${version}\n`,
-    );
-  }
-});
-
 test('keeps each wheel in the cache, by its hash', async () => {
   await build({ indexes, packages: ['app'] }, { verify: false });
   const kept = join(cacheDir, 'files', sha256(app), 'app-1.0-py3-none-any.whl');

@@ -3,9 +3,9 @@ import { randomBytes } from 'node:crypto';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
-import { adviceOn } from '../../src/builder/advice/advice.ts';
 import { buildRemedy } from '../../src/builder/advice/build-remedy.ts';
 import { remedy } from '../../src/builder/advice/import-remedy.ts';
+import { largestPackages, sizeWarnings } from '../../src/builder/advice/size.ts';
 import { resolveLocally } from '../../src/builder/local.ts';
 import { serveIndex } from '../support/index-server.ts';
 import { makeWheel } from '../support/wheels.ts';
@@ -232,8 +232,8 @@ test('an archive over 1 GiB is told its five largest packages', () => {
     const name = `p${size}`;
     return { name, wheel: makeWheel(newFolder(), { name, version: '1', files: { data: randomBytes(size << 12) } }) };
   });
-  expect(adviceOn({ wheels }, { size: 2 ** 30 }, {})).toEqual([]);
-  expect(adviceOn({ wheels }, { size: 1.5 * 2 ** 30 }, {})).toEqual([
+  expect(sizeWarnings(2 ** 30, largestPackages({ wheels }))).toEqual([]);
+  expect(sizeWarnings(1.5 * 2 ** 30, largestPackages({ wheels }))).toEqual([
     expect.stringMatching(/1\.5 GiB.*every executor.*: p6 \(24\.\d KiB\), p5 .*, p4 .*, p3 .*, p2 \([^)]+\)\. /),
   ]);
 });

@@ -1,9 +1,9 @@
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { mkdirSync, readFileSync, rmSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { pack } from '../../src/builder/archive/pack.ts';
 import { listTree } from '../../src/builder/archive/tree.ts';
 import { unpackArchive } from '../../src/builder/archive/unpack.ts';
@@ -50,6 +50,26 @@ test('an archive that lacks its last bytes does not unpack', async () => {
   const { size } = await pack([listTree(tree)], archive);
   truncateSync(archive, size - 4);
   expect(await failureOf(unpackArchive(archive, newFolder()))).toMatch(/^BuildFailed: The archive did not unpack/);
+});
+
+test('an archive unpacks while it is written, and a failure of either side ends both', async () => {
+  const [tree, output, unpacked] = [newFolder(), newFolder(), newFolder()];
+  writeFileSync(join(tree, 'a'), noise(2 ** 23));
+  const growing = (name, later) => {
+    const archive = join(output, name);
+    writeFileSync(archive, '');
+    return [archive, pack([listTree(tree), later], archive, { threads: 1 })];
+  };
+  // The packer cannot end before the unpacker has begun.
+  const begun = vi.waitUntil(() => existsSync(join(unpacked, 'a')), 20_000).then(() => []);
+  const [archive, written] = growing('whole', begun);
+  await unpackArchive(archive, unpacked, written);
+  expect(contents(unpacked)).toEqual(contents(tree));
+
+  const [cut, failed] = growing('cut', Promise.reject(new Error('no bytecode')));
+  failed.catch(() => {});
+  expect(await failureOf(unpackArchive(cut, newFolder(), failed))).toMatch(/did not unpack/);
+  expect(await failureOf(unpackArchive(join(tree, 'a'), newFolder(), new Promise(() => {})))).toMatch(/not in gzip/);
 });
 
 /** Python writes the zip: to a pipe for data descriptors, and with its limits lowered for Zip64. */

@@ -28,6 +28,7 @@ async function container(given = fields, more = {}) {
   const imageTools = newFolder();
   symlinkSync(await pinnedUv(), join(imageTools, 'uv'));
   const env = {
+    PATH: process.env.PATH,
     [VARIABLES.inputHash]: inputHash(spec, files, 'amd64'),
     SPARKENV_INDEX_0_username: 'team',
     SPARKENV_INDEX_0_password: 'secret',
@@ -39,8 +40,6 @@ test("a pod's steps give the archive that a local build gives", async () => {
   const pod = await container();
   expect(await runStep('prepare', pod)).toEqual({});
   expect(await runStep('build', pod)).toEqual({ warnings: [] });
-  rmSync(pod.mounts.work, { recursive: true });
-  expect(await runStep('verify', pod)).toEqual({ warnings: [] });
   const local = await build(fields, { noIndex: true, findLinks: [folder] });
   expect((await readBuilt(pod.mounts.output)).facts).toEqual(local.facts);
 
@@ -48,6 +47,31 @@ test("a pod's steps give the archive that a local build gives", async () => {
   renameSync(file, moved);
   symlinkSync(moved, file);
   expect((await runStep('upload', pod)).failure.message).toContain('no readable built.json');
+});
+
+test.each([
+  ['the build folder', ({ work }) => `open("${work}/environment/pyvenv.cfg")`],
+  ["the build's home", () => 'import os; open(os.path.expanduser("~/settings"))'],
+  ["the build's proxy", () => 'import os; os.environ["ALL_PROXY"]'],
+  ["an index's password", () => 'import os; os.environ["SPARKENV_INDEX_0_password"]'],
+])('build fails a package that leans on %s', async (_, code) => {
+  const pod = await container({ packages: ['leaning'] });
+  Object.assign(pod.env, { HOME: pod.mounts.scratch, ALL_PROXY: 'http://127.0.0.1:1' });
+  writeFileSync(join(pod.mounts.scratch, 'settings'), '');
+  makeWheel(folder, { name: 'leaning', version: '1', files: { 'leaning.py': code(pod.mounts) } });
+  await runStep('prepare', pod);
+  expect((await runStep('build', pod)).failure).toMatchObject({
+    reason: 'ImportFailed',
+    message: expect.stringMatching(/FileNotFoundError|KeyError/),
+  });
+});
+
+test('what is built in build.image is verified by a step of its own', async () => {
+  makeWheel(folder, { name: 'broken', version: '1', files: { 'broken.py': 'import absent' } });
+  const pod = await container({ packages: ['broken'], build: { image: 'compilers:1' } });
+  for (const step of ['prepare', 'inspect', 'build']) expect((await runStep(step, pod)).failure).toBeUndefined();
+  rmSync(pod.mounts.work, { recursive: true });
+  expect((await runStep('verify', pod)).failure.reason).toBe('ImportFailed');
 });
 
 test("a lost conda archive is built again from its lock, not from the channel's newest", async () => {

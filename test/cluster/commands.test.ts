@@ -24,7 +24,7 @@ test.concurrent('init, apply, logs, an edit, and diff', async () => {
 
   const followed = await command('logs', 'shore');
   expect(followed).toMatchObject({ status: 0, stderr: expect.stringMatching(/Built revision [0-9a-f]{12}/) });
-  expect(followed.stdout).toMatch(/^build +\| .*^verify +\| .*^upload +\| Uploaded\n$/ms);
+  expect(followed.stdout).toMatch(/^build +\| Resolving.*^build +\| Verifying.*^upload +\| Uploaded\n$/ms);
   expect((await command('logs', 'shore')).stdout).toBe(followed.stdout);
   expect(await command('diff', 'shore')).toMatchObject({
     status: 1,

@@ -60,8 +60,12 @@ setup(name="curious", version="1", packages=["curious"])`,
   await apply(namespace, environment('curious', { source: { files } }));
   await untilReady(namespace, 'curious');
 
-  const places = reports.map(({ from, mounts }) => `${from} in ${mounts.includes(MOUNTS.work) ? 'build' : 'verify'}`);
-  expect(places).toEqual(expect.arrayContaining(['/setup in build', '/import in verify']));
+  expect(reports[0].from).toBe('/setup');
+  // Once for bytecode, and once to verify.
+  const [compiling, verifying] = reports.filter(({ from }) => from === '/import');
+  const config = `${MOUNTS.work}/environment/pyvenv.cfg`;
+  expect(compiling.files).toContain(config);
+  expect(verifying.files).not.toContain(config);
   for (const { variables, mounts, files } of reports) {
     expect(files).toContain(`${MOUNTS.request}/request.json.gz`);
     expect(mounts.filter((mount) => mount === MOUNTS.credential || mount.includes('secrets'))).toEqual([]);

@@ -19,13 +19,16 @@ const plan = {
 const having = (pod, test) => [...pod.initContainers, ...pod.containers].filter(test).map(({ name }) => name);
 const mounts = (volume) => (container) => container.volumeMounts.some(({ name }) => name === volume);
 
-test('package code meets no token, and verification cannot reach the build folder', () => {
-  const pod = buildJob(environment({ indexes: [{ url: 'https://index.test', secretRef: { name: 's' } }] }), plan).spec
-    .template.spec;
+test.each([
+  [{}, ['build'], ['prepare', 'build']],
+  [{ image: 'compilers:1' }, ['inspect', 'verify'], ['prepare', 'inspect', 'build']],
+])('with build %j, package code meets no token, and the Spark image runs %j', (build, inSpark, withWork) => {
+  const indexes = [{ url: 'https://index.test', secretRef: { name: 's' } }];
+  const pod = buildJob(environment({ indexes, build }), plan).spec.template.spec;
   expect(pod.automountServiceAccountToken).toBe(false);
-  expect(having(pod, ({ image }) => image === 'spark:4.0.1')).toEqual(['build', 'verify']);
+  expect(having(pod, ({ image }) => image === 'spark:4.0.1')).toEqual(inSpark);
   expect(having(pod, mounts('credential'))).toEqual(['upload']);
-  expect(having(pod, mounts('work'))).toEqual(['prepare', 'build']);
+  expect(having(pod, mounts('work'))).toEqual(withWork);
   expect(having(pod, ({ envFrom }) => envFrom?.length)).toEqual(['build']);
 });
 

@@ -15,7 +15,8 @@ const MOST_THREADS = 16;
 const COMPRESSOR = `
   Promise.all([import('node:worker_threads'), import('node:zlib')]).then(([{ parentPort }, { gzipSync }]) =>
     parentPort.on('message', (block) => {
-      const member = new Uint8Array(gzipSync(block));
+      // In one chunk, which spares two copies that would wait for the garbage collector.
+      const member = gzipSync(block, { chunkSize: block.length + 4096 });
       // The block goes back too, to be filled again.
       parentPort.postMessage({ member, block }, [member.buffer, block.buffer]);
     }));

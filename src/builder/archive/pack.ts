@@ -23,6 +23,7 @@ export async function pack(
 ): Promise<Packed> {
   const settled = Promise.allSettled(groups);
   const splicer = new Splicer(wheels.map(({ wheel }) => wheel));
+  const piece = Buffer.allocUnsafe(1 << 18);
   let unpackedSize = 0;
 
   async function* tar(): AsyncGenerator<Part> {
@@ -31,7 +32,7 @@ export async function pack(
         if (entry.type === 'File') unpackedSize += entry.size;
         yield* headersOf(entry);
         const member = splicer.memberFor(entry);
-        yield* member ? [{ member }] : contentOf(entry);
+        yield* member ? [{ member }] : contentOf(entry, piece);
         yield paddingOf(entry);
       }
     }

@@ -7,7 +7,7 @@ import { deflatedEntries, readAt, streamOffset, type ZipEntry } from './zip-dire
 
 /** A smaller file compresses better among its neighbours, and costs little to compress again. */
 const SMALLEST_SPLICED = 2048;
-const READ_BYTES = 1 << 20;
+const READ_BYTES = 1 << 18;
 const SITE_PACKAGES = '/site-packages/';
 /** Deflate, with no name, time or system. */
 const GZIP_HEADER = Buffer.from([0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff]);
@@ -15,6 +15,7 @@ const GZIP_HEADER = Buffer.from([0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff]);
 /** Finds installed files in the wheels that they came from. */
 export class Splicer {
   readonly #entries = new Map<string, ZipEntry & { wheel: string }>();
+  readonly #piece = Buffer.allocUnsafe(READ_BYTES);
   #open: { wheel: string; file: number } | undefined;
 
   constructor(wheels: string[]) {
@@ -36,7 +37,7 @@ export class Splicer {
     const source = at < 0 ? undefined : this.#entries.get(entry.name.slice(at + SITE_PACKAGES.length));
     if (entry.type !== 'File' || source?.size !== entry.size) return undefined;
     let crc = 0;
-    for (const piece of contentOf(entry)) crc = crc32(piece, crc);
+    for (const piece of contentOf(entry, this.#piece)) crc = crc32(piece, crc);
     const start = crc === source.crc ? streamOffset(this.#fileOf(source.wheel), source) : undefined;
     return start === undefined ? undefined : this.#member(source, start);
   }

@@ -7,16 +7,14 @@ import type { Entry } from './tree.ts';
 export const FILE_TIME = new Date('2020-01-01T00:00:00Z');
 
 const BLOCK = 512;
-const READ_BYTES = 1 << 20;
 
 export const END_OF_TAR = Buffer.alloc(2 * BLOCK);
 
-/** A file's bytes, in pieces that each last until the next. The reads block, which is faster for small files. */
-export function* contentOf(entry: Entry): Generator<Buffer> {
+/** A file's bytes, read into `piece` again and again. The reads block, which is faster for small files. */
+export function* contentOf(entry: Entry, piece: Buffer): Generator<Buffer> {
   if (entry.type !== 'File') return;
   const file = openSync(entry.path, 'r');
   try {
-    const piece = Buffer.allocUnsafe(Math.min(entry.size, READ_BYTES));
     for (let left = entry.size; left > 0; ) {
       const count = readSync(file, piece, 0, Math.min(left, piece.length), null);
       if (count === 0) throw new Error(`${entry.name} shrank while it was being packed`);

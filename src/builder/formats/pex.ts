@@ -5,15 +5,15 @@ import { Failure } from '../../api/failure.ts';
 import { pack } from '../archive/pack.ts';
 import { listTree } from '../archive/tree.ts';
 import { refuseZip64 } from '../archive/zip.ts';
-import { lastLines, runChild } from '../child.ts';
+import { bareVariables, lastLines, runChild } from '../child.ts';
 import type { Context } from '../context.ts';
-import { type Fetched, fetchWheels } from '../packages/fetch.ts';
+import type { Fetched } from '../packages/fetch.ts';
 import type { Locked } from '../packages/lock.ts';
 import { packagesFor } from '../packages/packages.ts';
 import { refuseAnotherPython } from '../python-version.ts';
 import type { Assembler, Assembly } from './formats.ts';
 import { addScripts } from './scripts.ts';
-import { createVirtualenv } from './virtualenv.ts';
+import { virtualenvOf } from './virtualenv.ts';
 
 const PEX_FILE = 'environment.pex';
 
@@ -46,8 +46,7 @@ async function resolve(context: Context): Promise<Locked[]> {
 
 async function assemble(context: Context): Promise<Assembly> {
   const { target, work } = context;
-  const wheels = await fetchWheels(await resolve(context), context);
-  const { installed, modules } = await createVirtualenv(wheels, context);
+  const { wheels, installed, modules } = await virtualenvOf(await resolve(context), context);
   const root = join(work, 'pex');
   await mkdir(join(root, 'bin'), { recursive: true });
   await writeFile(join(root, 'bin', 'python'), LAUNCHER, { mode: 0o755 });
@@ -70,17 +69,7 @@ async function writePex(wheels: Fetched[], path: string, context: Context): Prom
   ];
   const home = join(work, 'pex-home');
   await mkdir(home);
-  // Only what a loader needs, so that this machine's settings for pex do not change the archive.
-  const { PATH, LD_LIBRARY_PATH } = process.env;
-  const env = {
-    PATH,
-    LD_LIBRARY_PATH,
-    PYTHONPATH,
-    HOME: home,
-    TMPDIR: home,
-    LC_ALL: 'C.UTF-8',
-    PEX_IGNORE_RCFILES: '1',
-  };
+  const env = { ...bareVariables(home), PYTHONPATH, PEX_IGNORE_RCFILES: '1' };
   const { ok, stderr } = await runChild(interpreter.executable, args, { cwd: home, env });
   if (ok) return;
   throw new Failure('BuildFailed', `pex could not pack these packages. Try format: venv.\n${lastLines(stderr)}`);

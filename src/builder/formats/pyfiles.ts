@@ -5,13 +5,13 @@ import { Failure } from '../../api/failure.ts';
 import { type Entry, listTree } from '../archive/tree.ts';
 import { packZip, refuseZip64 } from '../archive/zip.ts';
 import type { Context } from '../context.ts';
-import { fetchWheels } from '../packages/fetch.ts';
+import { sitePackagesOf } from '../interpreter.ts';
 import type { Locked } from '../packages/lock.ts';
 import { packagesFor } from '../packages/packages.ts';
 import { refuseAnotherPython } from '../python-version.ts';
 import type { Assembler, Assembly } from './formats.ts';
 import { addScripts } from './scripts.ts';
-import { createVirtualenv } from './virtualenv.ts';
+import { virtualenvOf } from './virtualenv.ts';
 import { hasNativeFiles, isPlatformWheel, pathWarnings, refuseNative } from './zip-safety.ts';
 
 /** uv's patch for virtual environments, and bytecode, which Python does not look for in such a folder of a zip. */
@@ -36,12 +36,12 @@ async function assemble(context: Context): Promise<Assembly> {
   const packages = await candidates(context);
   // What is native by its name is not worth a download. The rest are examined, so that one message names them all.
   const hopeful = packages.filter(({ fileName }) => !isPlatformWheel(fileName));
-  const wheels = await fetchWheels(hopeful, context);
-  const { sitePackages, installed, modules } = await createVirtualenv(wheels, context);
+  const { root, wheels, installed, modules } = await virtualenvOf(hopeful, context);
   const native = installed.filter(hasNativeFiles).map(({ name }) => name);
   const pure = wheels.filter(({ name, wheel }) => !isPlatformWheel(basename(wheel)) && !native.includes(name));
   refuseNative(packages.filter(({ name }) => !pure.some((each) => each.name === name)));
 
+  const sitePackages = join(root, sitePackagesOf(context.interpreter));
   const packaged = listTree(sitePackages).filter(({ name }) => !UNWANTED.test(name));
   const entries = merged(packaged, await looseFiles(context));
   refuseZip64('pyfiles', { entries: entries.length }, context.target);

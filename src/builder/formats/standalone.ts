@@ -1,14 +1,7 @@
 /** Turns a virtual environment into a whole Python installation that works wherever it is unpacked. */
 import { cp, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
-import type { Interpreter } from '../interpreter.ts';
-import { libraryOf } from './virtualenv.ts';
-
-/** Most of what a Spark worker loads from the standard library, which comes with no bytecode. */
-export const WORKER_MODULES = [
-  ...['dataclasses', 'datetime', 'decimal', 'inspect', 'json', 'logging', 'pathlib', 'pickle', 'platform', 'random'],
-  ...['socketserver', 'subprocess', 'tempfile', 'typing', 'uuid', 'zipfile'],
-];
+import { type Interpreter, libraryOf } from '../interpreter.ts';
 
 /** The pip that it comes with is in no lock, and its scripts name the folder that it was installed in. */
 const LEFT_OUT = /^bin\/(?!python[\d.]*t?$)|^lib\/(pkgconfig|[^/]+\/(site-packages|EXTERNALLY-MANAGED))$|__pycache__$/;

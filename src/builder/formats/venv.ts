@@ -4,15 +4,14 @@ import { dirname, join } from 'node:path';
 import { pack } from '../archive/pack.ts';
 import { type Entry, listTree } from '../archive/tree.ts';
 import type { Context } from '../context.ts';
-import { fetchWheels } from '../packages/fetch.ts';
 import { packagesFor } from '../packages/packages.ts';
 import { wantsAnotherPython } from '../python-version.ts';
-import { bytecodeFor } from './bytecode.ts';
+import { bytecodeFor, WORKER_MODULES } from './bytecode.ts';
 import type { Assembler, Assembly } from './formats.ts';
 import { addScripts } from './scripts.ts';
-import { bundleInterpreter, WORKER_MODULES } from './standalone.ts';
+import { bundleInterpreter } from './standalone.ts';
 import { withStandalone } from './standalone-download.ts';
-import { createVirtualenv } from './virtualenv.ts';
+import { virtualenvOf } from './virtualenv.ts';
 
 /** uv's notes to other tools, activation for shells that no Spark image has, and bytecode that came in a wheel. */
 const UNWANTED = /^(\.lock|\.gitignore|CACHEDIR\.TAG|bin\/((de)?activate[._].*|pydoc\.bat))$|\/__pycache__(\/|$)/;
@@ -25,8 +24,7 @@ export const venv: Assembler = {
 async function assemble(given: Context): Promise<Assembly> {
   const bundled = wantsAnotherPython(given);
   const context = bundled ? await withStandalone(given) : given;
-  const wheels = await fetchWheels(await packagesFor(context), context);
-  const { root, installed, modules } = await createVirtualenv(wheels, context);
+  const { root, wheels, installed, modules } = await virtualenvOf(await packagesFor(context), context);
   await addScripts(root, context);
   if (bundled) await bundleInterpreter(context.interpreter, root);
 

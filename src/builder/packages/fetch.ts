@@ -1,14 +1,16 @@
-/** Brings each locked file into the cache, as `files/<sha256>/<name>`, and has a wheel made of each that is source. */
+/** Brings each remote file into the cache, as `files/<sha256>/<name>`, and has a wheel made of each that is source. */
 import { createHash, randomUUID } from 'node:crypto';
 import { createReadStream, createWriteStream, existsSync } from 'node:fs';
 import { mkdir, rename, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
 import { Failure } from '../../api/failure.ts';
 import { redact } from '../../inputs/credentials.ts';
 import { describeOrigin } from '../../inputs/origin.ts';
 import { CHECK_NETWORK } from '../advice/uv-failure.ts';
+import { allEnded } from '../all-ended.ts';
 import { type Context, counted } from '../context.ts';
 import { openUrl } from './download.ts';
 import type { Locked } from './lock.ts';
@@ -19,27 +21,45 @@ export interface Fetched extends Locked {
   sha256: string;
   /** The path of the wheel to install. */
   wheel: string;
+  /** It is used where it lies, and the installer has yet to check `sha256`. */
+  unchecked?: boolean;
 }
 
 const DOWNLOADS_AT_ONCE = 8;
 const RETRY_DELAYS_MS = [200, 1000];
 
-export async function fetchWheels(packages: Locked[], context: Context): Promise<Fetched[]> {
+/** `onReady` hears of each wheel as soon as it can be installed. */
+export async function fetchWheels(
+  packages: Locked[],
+  context: Context,
+  onReady: (wheel: Fetched) => void = () => {},
+): Promise<Fetched[]> {
   context.progress(`Fetching ${counted(packages.length, 'package')}`);
   const fetched: Fetched[] = [];
   const queue = [...packages.entries()];
-  const lanes = Array.from({ length: DOWNLOADS_AT_ONCE }, async () => {
+  const lane = async (): Promise<void> => {
     try {
-      for (let next = queue.shift(); next; next = queue.shift()) fetched[next[0]] = await fetchFile(next[1], context);
+      for (let next = queue.shift(); next; next = queue.shift()) {
+        const [position, locked] = next;
+        fetched[position] = await fetchFile(locked, context);
+        if (isWheel(locked)) onReady(fetched[position]);
+      }
     } finally {
       // After a failure, the other lanes start nothing more.
       queue.length = 0;
     }
-  });
-  for (const lane of await Promise.allSettled(lanes)) if (lane.status === 'rejected') throw lane.reason;
+  };
+  await allEnded(Array.from({ length: DOWNLOADS_AT_ONCE }, lane));
   // One at a time, since a compiler takes all the cores and much memory.
-  for (const each of fetched) if (!each.wheel.endsWith('.whl')) each.wheel = await wheelFromSource(each, context);
+  for (const source of fetched.filter((each) => !isWheel(each))) {
+    source.wheel = await wheelFromSource(source, context);
+    onReady(source);
+  }
   return fetched;
+}
+
+function isWheel({ fileName }: Locked): boolean {
+  return fileName.endsWith('.whl');
 }
 
 function cachePath({ cache }: Context, sha256: string, fileName: string): string {
@@ -48,6 +68,12 @@ function cachePath({ cache }: Context, sha256: string, fileName: string): string
 
 async function fetchFile(locked: Locked, context: Context): Promise<Fetched> {
   const known = locked.sha256?.match(/^[0-9a-f]{64}$/)?.[0];
+  // uv has most likely unpacked a local wheel to resolve, and would unpack a copy again.
+  if (known && locked.kind === 'wheel' && locked.url.startsWith('file:')) {
+    const wheel = fileURLToPath(locked.url);
+    await checkUsersHashes(locked, wheel, context);
+    return { ...locked, sha256: known, wheel, unchecked: true };
+  }
   const cached = known && existsSync(cachePath(context, known, locked.fileName));
   const sha256 = cached ? known : await downloadWithRetries(locked, context);
   const path = cachePath(context, sha256, locked.fileName);

@@ -4,6 +4,7 @@ import type { Index } from '../../api/spec.ts';
 import { type Credentials, type Location, locationOf } from '../../inputs/credentials.ts';
 import type { Inputs } from '../../inputs/inputs.ts';
 import { placesIn } from '../../inputs/place.ts';
+import { withoutEndSlash } from '../../inputs/url.ts';
 
 /** Where the caller says that packages come from. */
 export interface IndexSettings {
@@ -30,7 +31,7 @@ export function sourcesOf(inputs: Inputs, settings: IndexSettings): Sources {
   const named = settings.indexes.length > 0 || inputs.index !== undefined;
   const last = named ? (inputs.index ?? []) : settings.defaults;
   const listed = [settings.indexes, inputs.extraIndexes, last].flat();
-  const bare = ({ url }: Location): string => url.replace(/\/+$/, '');
+  const bare = ({ url }: Location): string => withoutEndSlash(url);
   // A file may repeat an index that the spec lists with its Secret.
   const indexes = listed.filter((index, at) => listed.findIndex((other) => bare(other) === bare(index)) === at);
   const findLinks = [...(settings.findLinks ?? []), ...inputs.findLinks];

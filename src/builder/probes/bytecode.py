@@ -1,23 +1,132 @@
-"""Compiles the sources listed on standard input, and puts the bytecode at the same paths under the folder argv[1].
+"""Imports the modules listed on standard input, and keeps the bytecode of what they load in the folder argv[1].
 
-Each is also linked into the folder argv[2] under its source's hash, where imports.py finds it in a later build.
+Writes to the file argv[2], as JSON, where each belongs in the environment and where it is kept.
 """
 
+from __future__ import annotations
+
 import contextlib
+import gc
 import importlib.util
 import json
+import marshal
 import os
-import py_compile
+import re
 import sys
+from importlib.machinery import SourceFileLoader
+from types import CodeType
+from typing import Any
 
-for source in json.load(sys.stdin):
-    compiled = os.path.join(sys.argv[1], importlib.util.cache_from_source(source))
-    try:
-        # The archive's files all have one date, which would make bytecode with a timestamp stale.
-        py_compile.compile(
-            source, compiled, doraise=True, invalidation_mode=py_compile.PycInvalidationMode.UNCHECKED_HASH
-        )
-    except py_compile.PyCompileError:
-        continue
-    with open(compiled, "rb") as file, contextlib.suppress(OSError):
-        os.link(compiled, os.path.join(sys.argv[2], file.read(16)[8:].hex()))
+ROOT = os.path.join(sys.prefix, "")
+# The archive's files all have one date, which would make bytecode with a timestamp stale.
+UNCHECKED_HASH = (1).to_bytes(4, "little")
+HEADER_BYTES = 16
+QUOTED_WORD = re.compile(rb"""["'](\w+)(?=["'])""")
+
+
+def parts_of(code: CodeType) -> list[Any]:
+    """Every object in the code that other code could share."""
+    parts: list[Any] = [code]
+    for part in parts:
+        if isinstance(part, CodeType):
+            names = part.co_names + part.co_varnames + part.co_freevars + part.co_cellvars
+            parts += (*names, *part.co_consts, part.co_name, getattr(part, "co_qualname", None))
+        elif isinstance(part, (tuple, frozenset)):
+            parts += part
+    return parts
+
+
+def is_nested_class(part: object) -> bool:
+    return isinstance(part, CodeType) and "." in part.co_qualname and part.co_qualname in part.co_consts
+
+
+def bytecode_of(source: bytes, name: str) -> bytes:
+    """The same bytes whatever this process ran before, though marshal records which objects are shared."""
+    # Python rebuilds a constant set, in another order, if it knows one of its strings. So let it know them all.
+    held: list[object] = [sys.intern(word.decode()) for word in set(QUOTED_WORD.findall(source))]
+    code = compile(source, name, "exec", dont_inherit=True)
+    held += parts_of(code)
+    # Since 3.13 the same goes for the dotted name of a nested class, which only compiling tells.
+    if sys.version_info >= (3, 13) and any(is_nested_class(part) for part in held):
+        code = compile(source, name, "exec", dont_inherit=True)
+        held += parts_of(code)
+    return importlib.util.MAGIC_NUMBER + UNCHECKED_HASH + importlib.util.source_hash(source) + marshal.dumps(code)
+
+
+class Cache:
+    def __init__(self, folder: str) -> None:
+        self.folder = folder
+        self.files: dict[str, str] = {}
+
+    def file_for(self, path: str) -> str:
+        """Where a source's bytecode is kept. It is compiled unless an earlier build has done so."""
+        if path not in self.files:
+            name = path[len(ROOT) :]
+            with open(path, "rb") as file:
+                source = file.read()
+            key = importlib.util.source_hash(os.fsencode(f"{sys.version}\0{name}\0") + source)
+            kept = os.path.join(self.folder, key.hex())
+            if not os.path.exists(kept):
+                bytecode, draft = bytecode_of(source, name), f"{kept}.{os.urandom(8).hex()}"
+                with open(draft, "wb") as output:
+                    output.write(bytecode)
+                os.replace(draft, kept)
+            self.files[path] = kept
+        return self.files[path]
+
+    def serve_imports(self) -> None:
+        """Compiling is most of a first import, so the import and the archive share one compilation."""
+        loader: Any = SourceFileLoader
+        as_usual = loader.get_code
+
+        def get_code(instance: SourceFileLoader, module: str) -> object:
+            path = str(instance.path)
+            # A subclass may rewrite the source.
+            if type(instance) is not SourceFileLoader or not is_packed(path):
+                return as_usual(instance, module)
+            with open(self.file_for(path), "rb") as file:
+                code = marshal.loads(file.read()[HEADER_BYTES:])
+            # As Python's own loader does. Libraries such as numba read a function's source by this path.
+            sys.modules["_imp"]._fix_co_filename(code, path)
+            return code
+
+        loader.get_code = get_code
+
+
+def is_packed(path: str) -> bool:
+    return path.startswith(ROOT) and path.endswith(".py")
+
+
+def loaded_sources() -> set[str]:
+    paths = set()
+    for module in list(sys.modules.values()):
+        # Ordinary attribute access would make a lazy module load.
+        with contextlib.suppress(AttributeError):
+            path = object.__getattribute__(module, "__dict__").get("__file__")
+            if isinstance(path, str):
+                paths.add(os.path.normpath(path))
+    return set(filter(is_packed, paths))
+
+
+def main() -> None:
+    del sys.path[0]  # This folder must not hide a package.
+    results, cache = sys.argv.pop(), Cache(sys.argv.pop())
+    gc.disable()
+    # Python has one copy of each such string, and marshal records whether anything has interned it.
+    for text in ["", *map(chr, range(256))]:
+        sys.intern(text)
+    cache.serve_imports()
+    for module in json.load(sys.stdin):
+        with contextlib.suppress(BaseException):  # Verification reports it.
+            importlib.import_module(module)
+    files = {}
+    for path in loaded_sources():
+        with contextlib.suppress(SyntaxError, FileNotFoundError):
+            files[importlib.util.cache_from_source(path[len(ROOT) :])] = cache.file_for(path)
+    with open(results, "w") as output:
+        json.dump(files, output)
+    os._exit(0)  # A thread that an import started must not keep the build waiting.
+
+
+if __name__ == "__main__":
+    main()

@@ -7,7 +7,7 @@ import { probePath } from '../probes.ts';
 const Event = z.discriminatedUnion('event', [
   z.object({ event: z.enum(['started', 'imported']), module: z.string() }),
   z.object({ event: z.literal('failed'), module: z.string(), error: z.string(), missing: z.string().nullable() }),
-  z.object({ event: z.literal('finished'), sources: z.array(z.string()) }),
+  z.object({ event: z.literal('finished') }),
 ]);
 
 export interface FailedImport {
@@ -17,19 +17,13 @@ export interface FailedImport {
   missing?: string | null;
 }
 
-export interface Imports {
-  failed: FailedImport[];
-  /** The environment's source files that were loaded, relative to its root. */
-  sources: string[];
-}
-
 /** Imports the modules in one new process, which runs their code. */
-export async function tryImports(
+export async function failedImports(
   python: string,
   modules: string[],
   cwd: string,
   env: NodeJS.ProcessEnv,
-): Promise<Imports> {
+): Promise<FailedImport[]> {
   const folder = await mkdtemp(join(cwd, 'imports-'));
   const results = join(folder, 'results');
   const args = ['-B', probePath('imports.py'), results];
@@ -40,8 +34,8 @@ export async function tryImports(
   const events = lines.map((line) => Event.parse(JSON.parse(line)));
   const failed = events.filter((event) => event.event === 'failed');
   const last = events.at(-1);
-  if (last?.event === 'finished') return { failed, sources: last.sources };
+  if (last?.event === 'finished') return failed;
   const error = `Python ${signal ? `crashed with ${signal}` : 'exited'}. ${lastLines(stderr, 4)}`.trim();
   // Before the first event, Python is importing `site`, which runs each package's .pth file.
-  return { failed: [...failed, { module: last?.module ?? 'site', error }], sources: [] };
+  return [...failed, { module: last?.module ?? 'site', error }];
 }

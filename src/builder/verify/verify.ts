@@ -1,48 +1,58 @@
 import { readdir } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
-import type { ArchiveFacts } from '../../api/artifact.ts';
+import type { Format } from '../../api/artifact.ts';
 import { Failure } from '../../api/failure.ts';
 import type { Spec } from '../../api/spec.ts';
 import { normalName } from '../../inputs/requirement.ts';
 import { remedy } from '../advice/import-remedy.ts';
+import { allEnded } from '../all-ended.ts';
 import { unpackArchive } from '../archive/unpack.ts';
-import { counted, type Progress } from '../context.ts';
+import { type Context, counted } from '../context.ts';
 import { inspectImage } from '../image.ts';
 import { findInterpreter } from '../interpreter.ts';
 import { inNewFolder } from '../new-folder.ts';
-import { type FailedImport, tryImports } from './imports.ts';
+import { type FailedImport, failedImports } from './imports.ts';
 
-export interface Verification {
-  archive: string;
-  facts: ArchiveFacts;
-  modules: string[];
-  spec: Spec;
+/** Stands for the executor that an archive is tried on. */
+export interface Executor {
+  env: NodeJS.ProcessEnv;
   sparkHome: string | undefined;
   /** The command that imports from a zip, which brings no interpreter. Default: the one that Spark would start. */
   python?: string | undefined;
-  progress: Progress;
+}
+
+export interface Candidate {
+  archive: string;
+  format: Format;
+  modules: string[];
+  /** For an archive that is still being packed: settles once it is whole, and the build folder is out of reach. */
+  written?: Promise<unknown>;
 }
 
 /** Unpacks the archive somewhere new and imports from it, as an executor would. Returns warnings. */
-export async function verifyArchive(verification: Verification): Promise<string[]> {
-  const { archive, facts, modules, spec, sparkHome, progress } = verification;
-  progress(`Verifying ${counted(modules.length, 'import')}`);
-  const spark = await sparkLibraries(sparkHome);
-  const zip = facts.format === 'pyfiles';
+export async function verifyArchive(
+  { archive, format, modules, written }: Candidate,
+  executor: Executor,
+  { spec, progress }: Pick<Context, 'spec' | 'progress'>,
+): Promise<string[]> {
+  const spark = await sparkLibraries(executor.sparkHome);
+  const zip = format === 'pyfiles';
   return inNewFolder(tmpdir(), 'sparkenv-verify-', async (folder) => {
-    if (!zip) await unpackArchive(archive, join(folder, spec.alias));
-    const python = zip ? await machinesPython(verification) : join(folder, spec.alias, 'bin', 'python');
-    const inherited = Object.entries(process.env).filter(([name]) => !/^(PYTHON|PEX_|SPARKENV_)/.test(name));
+    const root = join(folder, spec.alias);
+    const begun = Promise.resolve(written).then(() => progress(`Verifying ${counted(modules.length, 'import')}`));
+    await allEnded([begun, zip || unpackArchive(archive, root, written)]);
+    const python = zip ? await pythonOf(executor, spec) : join(root, 'bin', 'python');
+    const inherited = Object.entries(executor.env).filter(([name]) => !/^(PYTHON|PEX_|SPARKENV_)/.test(name));
     const PYTHONPATH = [...spark, zip ? resolve(archive) : [], spec.env?.PYTHONPATH || []].flat().join(delimiter);
     const env = { ...Object.fromEntries(inherited), ...spec.env, PYTHONPATH };
-    const { failed } = await tryImports(python, modules, folder, env);
+    const failed = await failedImports(python, modules, folder, env);
     return judge(failed, spark.length > 0 ? [] : spec.exclude.map(normalName), zip);
   });
 }
 
-async function machinesPython({ python, spec }: Verification): Promise<string> {
-  if (!python) return (await inspectImage(spec.image, 'spec.image', process.env)).interpreter.executable;
+async function pythonOf({ python, env }: Executor, spec: Spec): Promise<string> {
+  if (!python) return (await inspectImage(spec.image, 'spec.image', env)).interpreter.executable;
   return (await findInterpreter([python], 'This machine', 'Give the path of one to --python.')).executable;
 }
 

@@ -2,16 +2,15 @@
 import { join } from 'node:path';
 import { normalName, sortedSet } from '../../../inputs/requirement.ts';
 import { pack } from '../../archive/pack.ts';
-import { listTree } from '../../archive/tree.ts';
+import { type Entry, listTree } from '../../archive/tree.ts';
 import type { Context } from '../../context.ts';
-import { findInterpreter } from '../../interpreter.ts';
-import { fetchWheels } from '../../packages/fetch.ts';
+import { findInterpreter, sitePackagesOf } from '../../interpreter.ts';
 import { packagesFor } from '../../packages/packages.ts';
 import { modulesOf, modulesToImport } from '../../verify/modules.ts';
-import { bytecodeFor } from '../bytecode.ts';
+import { bytecodeFor, WORKER_MODULES } from '../bytecode.ts';
 import type { Assembler, Assembly, Pinned } from '../formats.ts';
 import { addScripts } from '../scripts.ts';
-import { addWheels, besideConda, sitePackagesOf } from './pip.ts';
+import { addWheels, besideConda } from './pip.ts';
 import { makePortable, type Portable } from './portable.ts';
 import { type CondaPackage, installConda } from './prefix.ts';
 import { solveConda } from './solve.ts';
@@ -19,12 +18,6 @@ import { solveConda } from './solve.ts';
 /** Rattler's notes, what the launcher left when it ran here, and bytecode that holds the time of its source. */
 const UNWANTED =
   /^(CACHEDIR\.TAG|\.guard|__clobbers__|\.sparkenv\/(lock|location|originals))(\/|$)|\/__pycache__(\/|$)/;
-
-/** The standard library is in the archive too, and every Spark worker loads about this much of it. */
-const WORKER_MODULES =
-  'dataclasses decimal json logging pickle random runpy shutil socketserver subprocess tempfile threading typing uuid zipfile'.split(
-    ' ',
-  );
 
 export const conda: Assembler = { tool: 'rattler', resolve, assemble };
 
@@ -59,8 +52,7 @@ async function resolve(context: Context): Promise<Pinned[]> {
 async function assemble(context: Context): Promise<Assembly> {
   const { root, packages, originals, inner } = await createPrefix(context);
   const { spec, inputs } = context;
-  const wheels = await fetchWheels(await packagesFor(inner), inner);
-  const installed = await addWheels(wheels, root, inner);
+  const { wheels, installed } = await addWheels(await packagesFor(inner), root, inner);
   await addScripts(root, context);
 
   const modules = sortedSet([
@@ -73,7 +65,8 @@ async function assemble(context: Context): Promise<Assembly> {
   // Bytecode is never checked against its source, so a source that the launcher rewrites must have none.
   const isLasting = ({ name }: { name: string }): boolean =>
     !originals.has(name.replace(/__pycache__\/(.+)\.[^.]+\.pyc$/, '$1.py'));
-  const bytecode = () => bytecodeFor([...modules, ...WORKER_MODULES], root, inner).then((all) => all.filter(isLasting));
+  const bytecode = async (): Promise<Entry[]> =>
+    (await bytecodeFor([...modules, ...WORKER_MODULES], root, inner)).filter(isLasting);
   return {
     interpreter: inner.target,
     wheels,

@@ -6,19 +6,12 @@ import { satisfies, valid } from '@renovatebot/pep440';
 import { Failure } from '../../../api/failure.ts';
 import { describeOrigin } from '../../../inputs/origin.ts';
 import { normalName, type Requirement, sortedSet } from '../../../inputs/requirement.ts';
-import { uvFailure } from '../../advice/uv-failure.ts';
 import { listTree } from '../../archive/tree.ts';
 import type { Context } from '../../context.ts';
-import type { Interpreter } from '../../interpreter.ts';
-import type { Fetched } from '../../packages/fetch.ts';
-import { installWheels } from '../../packages/install.ts';
-import type { Installed } from '../../packages/installed.ts';
-import { runUv } from '../../packages/uv.ts';
+import { type Interpreter, sitePackagesOf } from '../../interpreter.ts';
+import { createVirtualenv, type Installation, installPackages } from '../../packages/install.ts';
+import type { Locked } from '../../packages/lock.ts';
 import type { Pinned } from '../formats.ts';
-
-export function sitePackagesOf({ version, freeThreaded }: Interpreter): string {
-  return `lib/python${version.replace(/\.\d+$/, '')}${freeThreaded ? 't' : ''}/site-packages`;
-}
 
 /** The context in which to resolve for the prefix's Python. */
 export async function besideConda(root: string, interpreter: Interpreter, context: Context): Promise<Context> {
@@ -67,14 +60,13 @@ function refuseRivals(requirements: Requirement[], provided: Pinned[]): void {
 }
 
 /** Installs into a relocatable venv, whose scripts start the `python` beside them, then moves in what is new. */
-export async function addWheels(wheels: Fetched[], root: string, context: Context): Promise<Installed[]> {
-  if (wheels.length === 0) return [];
+export async function addWheels(packages: Locked[], root: string, context: Context): Promise<Installation> {
+  if (packages.length === 0) return { wheels: [], installed: [] };
   const stage = join(context.work, 'conda-pip');
-  const { ok, stderr } = await runUv(context, ['venv', '--relocatable', '--no-project', stage]);
-  if (!ok) throw uvFailure(stderr, context);
+  await createVirtualenv(stage, context);
   const sitePackages = join(stage, sitePackagesOf(context.interpreter));
   const scaffold = new Set(listTree(stage).map(({ name }) => name));
-  const installed = await installWheels(wheels, { python: join(stage, 'bin', 'python'), sitePackages }, context);
+  const { wheels, installed } = await installPackages(packages, stage, context);
 
   const refused: string[] = [];
   for (const { type, name } of listTree(stage)) {
@@ -91,5 +83,5 @@ export async function addWheels(wheels: Fetched[], root: string, context: Contex
     const paths = more.length > 0 ? `${first} and ${more.length} more` : first;
     context.warn(`pip's ${name} and a conda package both have ${paths}. Conda's was kept: install only one of them.`);
   }
-  return installed;
+  return { wheels, installed };
 }

@@ -1,5 +1,4 @@
 import { statSync } from 'node:fs';
-import type { ArchiveFacts } from '../../api/artifact.ts';
 import { formatSize } from '../../api/size.ts';
 import type { Assembly } from '../formats/formats.ts';
 
@@ -26,12 +25,10 @@ export function describeSize({ name, bytes, unpacked }: PackageSize): string {
   return `${name} (${formatSize(bytes)}${unpacked ? ' unpacked' : ''})`;
 }
 
-/** Warnings about a finished archive. */
-export function adviceOn(assembly: Assembly, { size }: ArchiveFacts): string[] {
+export function sizeWarnings(size: number, largest: PackageSize[]): string[] {
   if (size <= LARGE_BYTES) return [];
-  const largest = largestPackages(assembly).map(describeSize);
   return [
     `The archive is ${formatSize(size)}, and every executor fetches it from the driver. ` +
-      `Its largest packages: ${largest.join(', ')}. Remove what jobs do not import, or put it in the image and in spec.exclude.`,
+      `Its largest packages: ${largest.map(describeSize).join(', ')}. Remove what jobs do not import, or put it in the image and in spec.exclude.`,
   ];
 }
