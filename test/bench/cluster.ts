@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { applicationsOf, ENVIRONMENTS } from '../../src/controller/resources.ts';
-import type { Client } from '../../src/kube/client.ts';
+import { Client } from '../../src/kube/client.ts';
 import { Connection } from '../../src/kube/connection.ts';
 import { collectionPath, JOBS, PODS } from '../../src/kube/resource.ts';
 import { shellApplication } from '../cluster/support/applications.ts';
@@ -47,7 +47,8 @@ async function buildByHand(client: Client, namespace: string): Promise<void> {
   }
 }
 
-export async function* clusterRows(client: Client): AsyncGenerator<Row> {
+export async function* clusterRows(): AsyncGenerator<Row> {
+  const client = await Client.connect();
   const namespace = await freshNamespace('bench', 'baseline');
   const ours = await timed(() => createReady(client, namespace, 'small'));
   const toReady = { what: 'Create to Ready, small', ours, unit: 's' } as const;
@@ -105,5 +106,5 @@ export async function* clusterRows(client: Client): AsyncGenerator<Row> {
       target,
     };
   }
-  await connection.close();
+  await Promise.all([connection.close(), client.close()]);
 }

@@ -1,38 +1,46 @@
 // `npm run bench [-- PART...]` prints the tables of docs/performance.md. Each row is a ratio within this one run.
+import { existsSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
-import { Client } from '../../src/kube/client.ts';
-import { locate } from '../cluster/harness/programs.ts';
-import { buildRows, SPARKENV } from './builds.ts';
+import { join } from 'node:path';
+import { READY_FILE } from '../cluster/harness/layout.ts';
+import { attach, locate } from '../cluster/harness/programs.ts';
+import { buildRows, startRows } from './builds.ts';
 import { clusterRows } from './cluster.ts';
-import { formatRow, median, type Row, seconds } from './measure.ts';
+import { formatRow, type Row } from './measure.ts';
 import { scaleRows } from './scale.ts';
 import { gatewayRows, sizeRows } from './transfers.ts';
 
-async function* startRows(): AsyncGenerator<Row> {
-  const [ours, theirs] = ['node "$SPARKENV" --help', 'node -e ""'].map((script) =>
-    median(11, () => seconds(script, { SPARKENV })),
-  );
-  yield { what: '`sparkenv --help`', peer: 'bare Node', ours, theirs, unit: 's', target: 3 };
+interface Part {
+  rows(): AsyncGenerator<Row>;
+  needs?: string[];
+  /** The rest run before the cluster starts, since it takes a share of the cores. */
+  inCluster?: boolean;
 }
 
-const client = await Client.connect();
-const PARTS: Record<string, () => AsyncGenerator<Row>> = {
-  start: startRows,
-  small: () => buildRows('small'),
-  large: () => buildRows('large'),
-  gateway: gatewayRows,
-  size: sizeRows,
-  cluster: () => clusterRows(client),
-  scale: () => scaleRows(client),
+const PARTS: Record<string, Part> = {
+  start: { rows: startRows },
+  small: { rows: () => buildRows('small'), needs: ['pigz'] },
+  large: { rows: () => buildRows('large'), needs: ['pigz'] },
+  size: { rows: sizeRows, needs: ['curl'] },
+  gateway: { rows: gatewayRows, needs: ['curl', 'nginx'], inCluster: true },
+  cluster: { rows: clusterRows, inCluster: true },
+  scale: { rows: scaleRows, inCluster: true },
 };
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 const unknown = chosen.find((name) => !PARTS[name]);
 if (unknown) throw new Error(`There is no part ${unknown}. Choose from: ${Object.keys(PARTS).join(', ')}.`);
-const missing = ['curl', 'nginx', 'pigz'].filter((program) => !locate(program));
-if (missing.length > 0) throw new Error(`The benchmark compares with ${missing.join(' and ')}. Install it.`);
+const missing = chosen.flatMap((name) => PARTS[name].needs ?? []).find((program) => !locate(program));
+if (missing) throw new Error(`The benchmark needs ${missing}. Install it.`);
 
-console.log(`${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.versions.node}\n`);
-console.log('| What | Against | sparkenv | That | Ratio | At most |\n|---|---|---|---|---|---|');
-for (const name of chosen) for await (const row of PARTS[name]()) console.log(formatRow(row));
-await client.close();
+const later = existsSync(READY_FILE) ? [] : chosen.filter((name) => PARTS[name].inCluster);
+const now = chosen.filter((name) => !later.includes(name));
+if (now.length > 0) {
+  console.log(`\n${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.versions.node}\n`);
+  console.log('| What | Against | sparkenv | That | Ratio | At most |\n|---|---|---|---|---|---|');
+}
+for (const name of now) for await (const row of PARTS[name].rows()) console.log(formatRow(row));
+if (later.length > 0) {
+  const harness = join(import.meta.dirname, '../cluster/harness/main.ts');
+  process.exitCode = await attach([process.execPath, harness, 'run', process.execPath, import.meta.filename, ...later]);
+}

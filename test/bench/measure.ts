@@ -18,17 +18,26 @@ process.once('exit', () => rmSync(root, { recursive: true, force: true }));
 
 export const newFolder = (): string => mkdtempSync(join(root, 'run-'));
 
-/** How long a script takes, in a new folder unless it is given one. */
-export function seconds(script: string, env: NodeJS.ProcessEnv = {}, cwd = newFolder()): number {
+/** How long a script takes. Unless it is given a folder, it has a new one that is removed afterwards. */
+export function seconds(script: string, env: NodeJS.ProcessEnv = {}, folder?: string): number {
+  const cwd = folder ?? newFolder();
   // Or this script would pay for writing out what the last one left in memory.
   execFileSync('sync');
   const began = performance.now();
   execFileSync('bash', ['-euo', 'pipefail', '-c', script], { cwd, env: { ...process.env, ...env }, stdio: 'pipe' });
-  return (performance.now() - began) / 1000;
+  const elapsed = (performance.now() - began) / 1000;
+  if (!folder) rmSync(cwd, { recursive: true });
+  return elapsed;
 }
 
-export function median(count: number, measure: () => number): number {
-  return middle(Array.from({ length: count }, measure));
+/** The median of each measure. They take turns, so that a slow minute of the machine's falls on all alike. */
+export function inTurns<Name extends string>(
+  rounds: number,
+  measures: Record<Name, () => number>,
+): Record<Name, number> {
+  const entries = Object.entries<() => number>(measures);
+  const results = Array.from({ length: rounds }, () => entries.map(([, measure]) => measure()));
+  return Object.fromEntries(entries.map(([name], at) => [name, middle(results.map((round) => round[at]))]));
 }
 
 export function middle(values: number[]): number {

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { applicationsOf, ENVIRONMENTS } from '../../src/controller/resources.ts';
-import type { Client } from '../../src/kube/client.ts';
+import { Client } from '../../src/kube/client.ts';
 import { run } from '../cluster/harness/programs.ts';
 import { shellApplication } from '../cluster/support/applications.ts';
 import { applicationCrd } from '../cluster/support/crds.ts';
@@ -63,7 +63,8 @@ async function operatorPid(): Promise<number> {
   return Number(new RegExp(`${id}\\s+(\\d+)`).exec(await run(['ctr', 'tasks', 'list']))[1]);
 }
 
-export async function* scaleRows(client: Client): AsyncGenerator<Row> {
+export async function* scaleRows(): AsyncGenerator<Row> {
+  const client = await Client.connect();
   const namespace = await freshNamespace('scale');
   await apply(namespace, applicationCrd(GROUP, 'v1beta2', { suspend: { type: 'boolean' } }));
   await installChart(`--set=kubeflowGroups={sparkoperator.k8s.io,${GROUP}}`);
@@ -97,4 +98,5 @@ export async function* scaleRows(client: Client): AsyncGenerator<Row> {
     unit: 'writes',
     target: 1,
   };
+  await client.close();
 }

@@ -9,7 +9,7 @@ import { uploadRevision } from '../../src/gateway/client.ts';
 import { openStore } from '../../src/store/open.ts';
 import { Revisions } from '../../src/store/revisions.ts';
 import { serveS3 } from '../cluster/support/s3.ts';
-import { median, newFolder, peakMebibytes, type Row, seconds } from './measure.ts';
+import { inTurns, newFolder, peakMebibytes, type Row, seconds } from './measure.ts';
 
 const MIB = 2 ** 20;
 const CEILING = { peer: 'the limit', theirs: 300, unit: 'MiB', target: 1 } as const;
@@ -49,9 +49,11 @@ async function gatewayWith(store, { facts, folder }) {
   return { url, pid: child.pid, [Symbol.dispose]: () => void child.kill() };
 }
 
-/** The time for 16 clients to fetch a URL. */
-function fetched(URL: string, options = ''): number {
-  return median(3, () => seconds(`seq 16 | xargs -P16 -I{} curl -fsS -o /dev/null ${options} "$URL"`, { URL }));
+/** The time for 16 clients to fetch each URL. */
+function fetched(ours: string, theirs: string, theirOptions = '') {
+  const time = (URL: string, options: string): number =>
+    seconds(`seq 16 | xargs -P16 -I{} curl -fsS -o /dev/null ${options} "$URL"`, { URL });
+  return inTurns(5, { ours: () => time(ours, ''), theirs: () => time(theirs, theirOptions) });
 }
 
 function nginxOn(root: string) {
@@ -72,8 +74,7 @@ export async function* gatewayRows(): AsyncGenerator<Row> {
   yield {
     what: `${what}, volume`,
     peer: 'nginx',
-    ours: fetched(volume.url),
-    theirs: fetched(`${nginx.url}/${archive.name}`),
+    ...fetched(volume.url, `${nginx.url}/${archive.name}`),
     unit: 's',
     target: 1 / 0.8,
   };
@@ -93,8 +94,7 @@ export async function* gatewayRows(): AsyncGenerator<Row> {
     yield {
       what: `${what}, S3`,
       peer: 'versitygw directly',
-      ours: fetched(bucket.url),
-      theirs: fetched(direct, signed),
+      ...fetched(bucket.url, direct, signed),
       unit: 's',
     };
   } finally {

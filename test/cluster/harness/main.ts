@@ -1,6 +1,5 @@
 // What `npm run cluster`, `cluster:reload` and `test:cluster` run.
 import { join } from 'node:path';
-import { prefetch } from '../../bench/builds.ts';
 import { withCluster } from './cluster.ts';
 import { DOCKER_HOST, withDocker } from './docker.ts';
 import { buildImages } from './images.ts';
@@ -32,8 +31,6 @@ const ACTIONS: Record<string, (args: string[]) => Promise<number>> = {
   prepare: () => products().then(() => 0),
   run: ([program = process.env.SHELL ?? 'bash', ...args]) => withCluster([program, ...args]),
   reload: () => buildImages().then(() => withCluster([process.execPath, join(import.meta.dirname, 'reload.ts')])),
-  bench: (args) =>
-    prefetch().then(() => withCluster([process.execPath, join(import.meta.dirname, '../../bench/main.ts'), ...args])),
   test,
 };
 
