@@ -15,7 +15,7 @@ export type Pin = z.infer<typeof Pin>;
 
 export function pinOf(application: Application): Pin | undefined {
   try {
-    const pin: unknown = JSON.parse(application.metadata.annotations?.[PIN_ANNOTATION] ?? '');
+    const pin: unknown = JSON.parse(application.metadata.annotations?.[PIN_ANNOTATION] ?? 'null');
     return Pin.validate(pin) ? pin : undefined;
   } catch {
     return undefined;

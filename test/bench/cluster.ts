@@ -1,15 +1,14 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { applicationsOf, ENVIRONMENTS } from '../../src/controller/resources.ts';
+import { ENVIRONMENTS } from '../../src/controller/resources.ts';
 import { Client } from '../../src/kube/client.ts';
-import { Connection } from '../../src/kube/connection.ts';
-import { collectionPath, JOBS, PODS } from '../../src/kube/resource.ts';
-import { shellApplication } from '../cluster/support/applications.ts';
+import { JOBS, PODS } from '../../src/kube/resource.ts';
 import { environment } from '../cluster/support/environments.ts';
 import { freshNamespace, IMAGES, INDEX_URL } from '../cluster/support/kubectl.ts';
+import { admissionRows } from './admission.ts';
 import { SPARKENV } from './builds.ts';
-import { inParallel, middle, newFolder, type Row, seconds, timed } from './measure.ts';
+import { middle, newFolder, type Row, seconds, timed } from './measure.ts';
 
 const PACKAGES = ['pandas<3', 'pyarrow'];
 const BY_HAND = readFileSync(join(import.meta.dirname, 'by-hand.sh'), 'utf8');
@@ -83,28 +82,6 @@ export async function* clusterRows(): AsyncGenerator<Row> {
     target: 10,
   };
 
-  const connection = await Connection.open();
-  const labelled = shellApplication('probe', 'small');
-  const path = collectionPath(applicationsOf(labelled.apiVersion), namespace);
-  const create = async (body) =>
-    (await connection.send({ method: 'POST', path, query: { dryRun: 'All' }, body })).json();
-  for (const [clients, count, target] of [
-    [1, 400, 2.5],
-    [200, 2000, 3.5],
-  ]) {
-    const latency = async (body): Promise<number> =>
-      middle(await inParallel(count, clients, () => timed(() => create(body))));
-    // The first round opens the connections.
-    await latency(labelled);
-    const theirs = await latency({ ...labelled, metadata: { name: 'probe' } });
-    yield {
-      what: `Admission, ${clients} at once`,
-      peer: 'unlabelled',
-      ours: await latency(labelled),
-      theirs,
-      unit: 's',
-      target,
-    };
-  }
-  await Promise.all([connection.close(), client.close()]);
+  await client.close();
+  yield* admissionRows(namespace, 'small');
 }

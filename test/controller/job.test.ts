@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { decodeRequest } from '../../src/api/job.ts';
+import { buildJob, requestConfigMap } from '../../src/controller/builds/job.ts';
 import { BuildConfig } from '../../src/controller/config.ts';
-import { buildJob, requestConfigMap } from '../../src/controller/job.ts';
 import { environment } from '../support/objects.ts';
 
 const config = BuildConfig.parse({

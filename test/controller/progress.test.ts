@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { progressOf } from '../../src/controller/progress.ts';
+import { progressOf } from '../../src/controller/builds/progress.ts';
 
 // The common outcomes are tested on a real node, in test/cluster. These are the ones that are hard to bring about there.
 

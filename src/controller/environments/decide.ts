@@ -2,7 +2,7 @@
 import { isStalled, type Problem } from '../../api/failure.ts';
 import type { Build, Status } from '../../api/status.ts';
 import type { Built } from '../../store/revisions.ts';
-import type { Progress } from '../progress.ts';
+import type { Progress } from '../builds/progress.ts';
 import type { BuildLimits } from './slots.ts';
 
 export interface Inputs {

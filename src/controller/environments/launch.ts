@@ -5,8 +5,8 @@ import { formatSize } from '../../api/size.ts';
 import type { Build } from '../../api/status.ts';
 import { hasStatus } from '../../kube/api-error.ts';
 import { CONFIG_MAPS, JOBS } from '../../kube/resource.ts';
+import { buildJob, requestConfigMap } from '../builds/job.ts';
 import type { Context } from '../context.ts';
-import { buildJob, requestConfigMap } from '../job.ts';
 import { pullsAfresh } from './decide.ts';
 import type { Declared } from './declared.ts';
 

@@ -1,8 +1,8 @@
 /** Reads how a build is going from its Job and pod. The pod tells seconds sooner than the Job does. */
 import type { V1ContainerStatus, V1Job, V1Pod } from '@kubernetes/client-node';
-import type { ArchiveFacts } from '../api/artifact.ts';
-import type { Problem } from '../api/failure.ts';
-import { Report, type Step } from '../api/job.ts';
+import type { ArchiveFacts } from '../../api/artifact.ts';
+import type { Problem } from '../../api/failure.ts';
+import { Report, type Step } from '../../api/job.ts';
 
 export type Progress =
   /** No container has started. */

@@ -1,8 +1,8 @@
 /** The build pod. Package code runs only in `build` and `verify`, which have no token of any kind. */
 import type { V1Container, V1PodSpec, V1ResourceRequirements, V1VolumeMount } from '@kubernetes/client-node';
-import { IMAGE_TOOLS, MOUNTS, type Step, TOKEN_AUDIENCE, TOKEN_FILE, toolsCommand, VARIABLES } from '../api/job.ts';
-import type { Architecture, Spec } from '../api/spec.ts';
-import type { BuildConfig } from './config.ts';
+import { IMAGE_TOOLS, MOUNTS, type Step, TOKEN_AUDIENCE, TOKEN_FILE, toolsCommand, VARIABLES } from '../../api/job.ts';
+import type { Architecture, Spec } from '../../api/spec.ts';
+import type { BuildConfig } from '../config.ts';
 import { gitSecret, networkVariables, packageSecrets } from './pod-variables.ts';
 
 export interface PodPlan {

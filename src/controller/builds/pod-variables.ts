@@ -1,8 +1,8 @@
 /** The variables of a build pod. The kubelet reads the Secrets, so the operator needs no right to. */
 import type { V1EnvFromSource, V1EnvVar } from '@kubernetes/client-node';
-import { channelSecretPrefix, GIT_SECRET_PREFIX, indexSecretPrefix } from '../api/job.ts';
-import type { Index, Spec } from '../api/spec.ts';
-import type { BuildConfig } from './config.ts';
+import { channelSecretPrefix, GIT_SECRET_PREFIX, indexSecretPrefix } from '../../api/job.ts';
+import type { Index, Spec } from '../../api/spec.ts';
+import type { BuildConfig } from '../config.ts';
 
 export function packageSecrets(spec: Spec, config: BuildConfig): V1EnvFromSource[] {
   const secrets = (locations: Index[], prefixOf: (position: number) => string): V1EnvFromSource[] =>

@@ -1,9 +1,9 @@
 /** The objects that run one build. */
 import type { V1ConfigMap, V1Job, V1OwnerReference } from '@kubernetes/client-node';
-import { durationSeconds } from '../api/duration.ts';
-import type { PythonEnvironment } from '../api/environment.ts';
-import { type BuildRequest, encodeRequest, REQUEST_FILE } from '../api/job.ts';
-import { API_VERSION, BUILD_LABEL, KIND } from '../api/names.ts';
+import { durationSeconds } from '../../api/duration.ts';
+import type { PythonEnvironment } from '../../api/environment.ts';
+import { type BuildRequest, encodeRequest, REQUEST_FILE } from '../../api/job.ts';
+import { API_VERSION, BUILD_LABEL, KIND } from '../../api/names.ts';
 import { buildPod, type PodPlan } from './pod.ts';
 
 /** Long enough to read the log of a build that failed over a weekend. */
