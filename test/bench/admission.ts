@@ -1,47 +1,57 @@
-import { applicationsOf, ENVIRONMENTS } from '../../src/controller/resources.ts';
+import { ok } from 'node:assert';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { join } from 'node:path';
+import { applicationsOf } from '../../src/controller/resources.ts';
 import { Connection } from '../../src/kube/connection.ts';
-import { collectionPath, objectPath } from '../../src/kube/resource.ts';
+import { collectionPath } from '../../src/kube/resource.ts';
+import { retry } from '../cluster/harness/programs.ts';
 import { shellApplication } from '../cluster/support/applications.ts';
 import { inParallel, middle, type Row, timed } from './measure.ts';
 
 /** The first only opens the connections. */
 const ROUNDS = 6;
+const BARE = 'a webhook that only reads and patches';
 
 /** Dry-run creates of an application whose environment is Ready. */
-export async function* admissionRows(namespace: string, name: string): AsyncGenerator<Row> {
+export async function* admissionRows(namespace: string, environment: string): AsyncGenerator<Row> {
   const connection = await Connection.open(undefined);
-  const application = shellApplication('probe', name);
+  const application = shellApplication('probe', environment);
   const path = collectionPath(applicationsOf(application.apiVersion), namespace);
-  const create = (body) => ({ method: 'POST', path, query: { dryRun: 'All' }, body });
-  const calls = [
-    create(application),
-    create({ ...application, metadata: { name: 'probe' } }),
-    { method: 'GET', path: objectPath(ENVIRONMENTS, { namespace, name }) },
-  ];
+  const create = async (labels) => {
+    const body = { ...application, metadata: { name: 'probe', labels } };
+    return (await connection.send({ method: 'POST', path, query: { dryRun: 'All' }, body })).json();
+  };
+  const kinds = [application.metadata.labels, {}, { bare: 'true' }];
+  using _ = await bareWebhook(namespace, environment, await create(kinds[0]));
+  await retry('the bare webhook', async () => ok((await create(kinds[2])).spec.sparkConf));
 
-  async function medians(clients: number, count: number): Promise<number[]> {
-    const times = calls.map(() => []);
+  for (const [what, clients, count, target] of [
+    ['Admission, one client', 1, 200, 2.5],
+    ['Admission, 200 clients', 200, 1000, 3.5],
+  ] as const) {
+    const times = kinds.map(() => []);
     for (let round = 0; round < ROUNDS; round++) {
-      for (const [at, call] of calls.entries()) {
-        const found = await inParallel(count, clients, () => timed(async () => (await connection.send(call)).json()));
+      for (const [at, labels] of kinds.entries()) {
+        const found = await inParallel(count, clients, () => timed(() => create(labels)));
         if (round > 0) times[at].push(...found);
       }
     }
-    return times.map(middle);
+    const [ours, unlabelled, bare] = times.map(middle);
+    yield { what, peer: 'unlabelled', ours, theirs: unlabelled, unit: 's', target };
+    yield { what, peer: BARE, ours, theirs: bare, unit: 's' };
   }
-
-  const [ours, theirs, read] = await medians(1, 200);
-  const alone = { what: 'Admission, one client', ours, unit: 's' } as const;
-  yield { ...alone, peer: 'unlabelled', theirs, target: 2.5 };
-  yield { ...alone, peer: 'unlabelled, and a read of the environment', theirs: theirs + read };
-  const crowd = await medians(200, 1000);
-  yield {
-    what: 'Admission, 200 clients',
-    peer: 'unlabelled',
-    ours: crowd[0],
-    theirs: crowd[1],
-    unit: 's',
-    target: 3.5,
-  };
   await connection.close();
+}
+
+/** Its patch adds what sparkenv's added to `admitted`. */
+async function bareWebhook(namespace: string, environment: string, admitted): Promise<Disposable> {
+  const patch = [
+    { op: 'add', path: '/metadata/annotations', value: admitted.metadata.annotations },
+    { op: 'add', path: '/spec/sparkConf', value: admitted.spec.sparkConf },
+  ];
+  const args = [join(import.meta.dirname, 'webhook-process.ts'), namespace, environment, btoa(JSON.stringify(patch))];
+  const child = spawn(process.execPath, args, { stdio: ['ignore', 'pipe', 'inherit'] });
+  await once(child.stdout, 'data');
+  return { [Symbol.dispose]: () => void child.kill() };
 }
