@@ -32,6 +32,11 @@ export interface Context {
   warn(message: string): void;
 }
 
+/** For trying other inputs than the user's, who hears nothing of it. */
+export function quietly(context: Context, inputs: Inputs): Context {
+  return { ...context, inputs, progress: () => {}, warn: () => {} };
+}
+
 export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }

@@ -5,12 +5,9 @@ import { FREEZE_AGAIN, SYSTEMS, type System, systemOf } from '../../inputs/froze
 import type { Inputs } from '../../inputs/inputs.ts';
 import { describeOrigin } from '../../inputs/origin.ts';
 import { formatRequirement } from '../../inputs/requirement.ts';
-import type { Context } from '../context.ts';
-import { resolveWithExcluded } from '../packages/resolve.ts';
-import { quietly } from './trial.ts';
+import { type Context, quietly } from '../context.ts';
+import { type Resolution, resolvePackages } from '../packages/resolve.ts';
 import { Blame, type Demand } from './uv-failure.ts';
-
-export type Resolution = Awaited<ReturnType<typeof resolveWithExcluded>>;
 
 interface Fault {
   reason: Reason;
@@ -38,7 +35,7 @@ export function refuseOutside(context: Context): void {
 
 /** Resolves the request as it stands. */
 export async function resolveOrNameAll(context: Context): Promise<Resolution> {
-  const outcome = await resolveWithExcluded(context).catch(ifBlamed);
+  const outcome = await resolvePackages(context).catch(ifBlamed);
   const { locked, requirements } = context.inputs;
   const demands: (Demand & { marker?: string | undefined })[] = locked ?? requirements;
   if (outcome instanceof Blame) {
@@ -64,7 +61,7 @@ function ifBlamed(error: unknown): Blame {
 
 /** The resolver stops at one fault. Takes out what it blames and asks again, until the rest resolves. */
 async function faultsOf(inputs: Inputs, context: Context, known?: Blame, room = MOST_FAULTS): Promise<Fault[]> {
-  const blame = known ?? (await resolveWithExcluded(quietly(context, inputs)).catch((error: unknown) => error));
+  const blame = known ?? (await resolvePackages(quietly(context, inputs)).catch((error: unknown) => error));
   // Whatever else goes wrong must not hide the faults that are already known.
   if (!(blame instanceof Blame && isStalled(blame.reason))) return [];
   const { blamed, system } = blame;

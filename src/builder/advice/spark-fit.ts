@@ -2,12 +2,10 @@
 import { Failure, isStalled } from '../../api/failure.ts';
 import type { Inputs } from '../../inputs/inputs.ts';
 import { parseRequirement } from '../../inputs/requirement.ts';
-import type { Context } from '../context.ts';
-import type { Pinned } from '../formats/formats.ts';
-import { resolveWithExcluded } from '../packages/resolve.ts';
-import type { Resolution } from './offenders.ts';
+import { type Context, quietly } from '../context.ts';
+import type { Pinned } from '../packages/lock.ts';
+import { type Resolution, resolvePackages } from '../packages/resolve.ts';
 import { breaker, clashes, type Limit, lacksDistutils, limitsOf } from './spark-limits.ts';
-import { quietly } from './trial.ts';
 
 const ORIGIN = { file: "Spark's limits" };
 
@@ -20,7 +18,7 @@ export async function fitToSpark(free: Resolution, spark: string, context: Conte
   let [best, { inputs }] = [free, context];
   if (inputs.locked || isHashed(inputs)) return free;
   const attempt = async (name: string, changed: Inputs): Promise<void> => {
-    const found = await resolveWithExcluded(quietly(context, changed)).catch((error: unknown) => {
+    const found = await resolvePackages(quietly(context, changed)).catch((error: unknown) => {
       if (!(error instanceof Failure && isStalled(error.reason))) throw error;
     });
     if (found && isUsable(found, best, name)) [best, inputs] = [found, changed];

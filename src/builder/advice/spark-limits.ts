@@ -1,7 +1,7 @@
 /** What each release of Spark supports, from pyspark's setup.py, its version checks, and the names that it imports. */
 import { satisfies } from '@renovatebot/pep440';
-import type { Pinned } from '../formats/formats.ts';
 import { type Interpreter, minorVersion } from '../interpreter.ts';
+import type { Pinned } from '../packages/lock.ts';
 
 export interface Limit {
   name: string;

@@ -2,8 +2,8 @@
 import { satisfies } from '@renovatebot/pep440';
 import type { Inputs } from '../../inputs/inputs.ts';
 import { describeOrigin } from '../../inputs/origin.ts';
-import type { Pinned } from '../formats/formats.ts';
 import { type Interpreter, minorVersion } from '../interpreter.ts';
+import type { Pinned } from '../packages/lock.ts';
 import { breaker, lacksDistutils, limitsOf, oldestPython } from './spark-limits.ts';
 
 export function sparkWarnings(spark: string, python: Interpreter, packages: Pinned[], inputs: Inputs): string[] {

@@ -5,17 +5,13 @@ import type { Context } from '../context.ts';
 import type { Interpreter } from '../interpreter.ts';
 import type { Fetched } from '../packages/fetch.ts';
 import type { Installed } from '../packages/installed.ts';
+import type { Pinned } from '../packages/lock.ts';
 import type { PythonTool } from '../tools.ts';
 import { conda } from './conda/format.ts';
 import type { CondaPackage } from './conda/prefix.ts';
 import { pex } from './pex.ts';
 import { pyfiles } from './pyfiles.ts';
 import { venv } from './venv.ts';
-
-export interface Pinned {
-  name: string;
-  version: string;
-}
 
 /** An environment that is ready to pack. */
 export interface Assembly {

@@ -14,7 +14,7 @@ import { allEnded } from '../all-ended.ts';
 import { type Context, counted } from '../context.ts';
 import { openUrl } from './download.ts';
 import type { Locked } from './lock.ts';
-import { allowedHashes, mentionsOf } from './resolve.ts';
+import { allowedHashes, mentionsOf } from './mentions.ts';
 import { wheelFromSource } from './sdist.ts';
 
 export interface Fetched extends Locked {

@@ -31,9 +31,12 @@ const Pylock = z.object({
 });
 export type Resolved = z.infer<typeof Pylock>['packages'][number];
 
-export interface Locked {
+export interface Pinned {
   name: string;
   version: string;
+}
+
+export interface Locked extends Pinned {
   kind: 'wheel' | 'sdist' | 'archive' | 'directory' | 'vcs';
   /** Where the build gets the file. For a folder or a repository, that is the wheel that it made. */
   url: string;

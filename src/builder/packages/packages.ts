@@ -3,8 +3,7 @@ import { refuseOutside, resolveOrNameAll } from '../advice/offenders.ts';
 import { fitToSpark } from '../advice/spark-fit.ts';
 import { sparkWarnings } from '../advice/spark-warnings.ts';
 import type { Context } from '../context.ts';
-import type { Pinned } from '../formats/formats.ts';
-import type { Locked } from './lock.ts';
+import type { Locked, Pinned } from './lock.ts';
 
 /** The Python packages that every format starts from. */
 export async function packagesFor(context: Context): Promise<Locked[]> {

@@ -2,30 +2,40 @@ import { relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { satisfies } from '@renovatebot/pep440';
 import { Failure } from '../../api/failure.ts';
-import { locationOf } from '../../inputs/credentials.ts';
-import type { Place } from '../../inputs/dependencies.ts';
 import type { Inputs } from '../../inputs/inputs.ts';
-import { describeOrigin, type Origin } from '../../inputs/origin.ts';
+import { describeOrigin } from '../../inputs/origin.ts';
 import { sourcePath } from '../../inputs/paths.ts';
 import { placesIn } from '../../inputs/place.ts';
 import type { Requirement } from '../../inputs/requirement.ts';
+import { allEnded } from '../all-ended.ts';
 import { type Context, counted } from '../context.ts';
-import type { Pinned } from '../formats/formats.ts';
 import { localFolder } from '../source/source-folder.ts';
+import type { Pinned } from './lock.ts';
 import { chooseFile, type Locked, pathIn, type Resolved } from './lock.ts';
+import { allowedHashes, isAt } from './mentions.ts';
 import { obeyLock } from './obey-lock.ts';
 import { solve } from './solve.ts';
-import { wheelFromTree } from './tree-wheel.ts';
+import { wantedTags } from './tags.ts';
+import { projectWheel, wheelFromTree } from './tree-wheel.ts';
 import { prepareTrees, treeOf } from './trees.ts';
-import { wantedTags } from './wanted-tags.ts';
 
-/** The packages to install, sorted by name, and the versions that the excluded packages would have had. */
-export async function resolveWithExcluded(context: Context): Promise<{ packages: Locked[]; excluded: Pinned[] }> {
+export interface Resolution {
+  /** What to install, sorted by name. */
+  packages: Locked[];
+  /** The versions that the excluded packages would have had. */
+  excluded: Pinned[];
+}
+
+export async function resolvePackages(context: Context): Promise<Resolution> {
   const { inputs, work } = context;
   const { project, locked = [] } = inputs;
   checkPython(context);
   await prepareTrees(context);
-  const resolved = await resolveAll(context);
+  const resolving = resolveAll(context);
+  // The project's wheel is built meanwhile, unless the resolver may be working in the same folders.
+  const readsSource = project?.dynamicExtras || placesIn(inputs).some(({ path }) => path);
+  if (readsSource) await resolving;
+  const [resolved, own] = await allEnded([resolving, project?.install ? projectWheel(project, context) : undefined]);
   const isExcluded = ({ name }: Pinned): boolean => inputs.exclude.includes(name);
   const projectTree = project && (await treeOf(project, work));
 
@@ -34,10 +44,7 @@ export async function resolveWithExcluded(context: Context): Promise<{ packages:
     if (!each.directory || pathIn(each.directory, work) !== projectTree)
       packages.set(each.name, await lockedOf(each, context));
   }
-  if (project?.install) {
-    const own = await wheelFromTree(project, project.name ?? 'the project', context).catch(withRemedy);
-    packages.set(own.name, { ...own, direct: true });
-  }
+  if (own) packages.set(own.name, own);
   return {
     packages: [...packages.values()].sort((a, b) => (a.name < b.name ? -1 : 1)),
     excluded: [...locked, ...resolved].filter(isExcluded).map(({ name, version }) => ({ name, version })),
@@ -51,22 +58,17 @@ async function resolveAll(context: Context): Promise<Resolved[]> {
     progress(`Finding ${counted(locked.length, 'locked package')} for Python ${interpreter.version}`);
     return obeyLock(locked, inputs.requirements, context);
   }
-  const own: Requirement[] = project?.dynamicExtras
-    ? [
-        {
-          name: '',
-          extras: project.dynamicExtras,
-          specifier: '',
-          hashes: [],
-          path: project.path,
-          origin: project.origin,
-        },
-      ]
-    : [];
-  const requirements = [...own, ...inputs.requirements];
+  const requirements = [...dynamicRequirements(project), ...inputs.requirements];
   if (requirements.length === 0) return [];
   progress(`Resolving ${counted(requirements.length, 'requirement')} for Python ${interpreter.version}`);
   return solve({ requirements, constraints }, context);
+}
+
+/** Where only its backend knows what the project needs, the project itself is asked for. */
+function dynamicRequirements(project: Inputs['project']): Requirement[] {
+  if (!project?.dynamicExtras) return [];
+  const { dynamicExtras: extras, path, origin } = project;
+  return [{ name: '', specifier: '', hashes: [], extras, path, origin }];
 }
 
 async function lockedOf(resolved: Resolved, context: Context): Promise<Locked> {
@@ -93,39 +95,11 @@ async function lockedOf(resolved: Resolved, context: Context): Promise<Locked> {
   return { ...file, path, direct: inputs.requirements.some((each) => isAt(each, { ...file, path })) };
 }
 
-function isAt({ url, path }: Place, file: Place): boolean {
-  const bare = (text: string): string => locationOf(text).url.replace(/#.*/, '');
-  return path ? path === file.path : Boolean(url && file.url && bare(url) === bare(file.url));
-}
-
-/** The lines of the user's files that speak of a package. */
-export function mentionsOf(inputs: Inputs, file: Pinned & Place): { hashes: string[]; origin: Origin }[] {
-  const pins = inputs.locked?.filter(({ name }) => name === file.name) ?? [];
-  const exact = pins.filter(({ version }) => version === file.version);
-  const lines = [...inputs.requirements, ...inputs.constraints].filter(
-    (each) => each.name === file.name || isAt(each, file),
-  );
-  return pins.length === 0 ? lines : exact.length > 0 ? exact : pins;
-}
-
-export function allowedHashes(inputs: Inputs, file: Pinned & Place): string[] {
-  return mentionsOf(inputs, file).flatMap(({ hashes }) => hashes);
-}
-
 function checkPython({ inputs: { requiresPython }, interpreter: { version } }: Context): void {
   if (!requiresPython?.specifier || satisfies(version, requiresPython.specifier, { prereleases: true })) return;
   throw new Failure(
     'UnsatisfiableRequirement',
     `${describeOrigin(requiresPython.origin)}: this needs Python ${requiresPython.specifier}, and the build has ${version}. ` +
       'Set spec.python (or --python) to a version in that range, use another image, or widen the range.',
-  );
-}
-
-function withRemedy(error: unknown): never {
-  if (!(error instanceof Failure) || error.reason !== 'PackageBuildFailed') throw error;
-  const said = error.message.replace(/^.*\n/, '');
-  throw new Failure(
-    error.reason,
-    `The project's own package did not build. Mend it, or set source.installProject to false for its dependencies alone.\n${said}`,
   );
 }

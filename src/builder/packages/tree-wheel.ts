@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { basename, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { Failure } from '../../api/failure.ts';
 import { withoutUser } from '../../inputs/credentials.ts';
 import type { Place } from '../../inputs/dependencies.ts';
 import { normalName } from '../../inputs/requirement.ts';
@@ -29,4 +30,15 @@ export async function wheelFromTree(place: Place, label: string, context: Contex
     subdirectory,
     vcs: { url: withoutUser(repository.url), ref: repository.ref, commit },
   };
+}
+
+export async function projectWheel(project: Place & { name?: string | undefined }, context: Context): Promise<Locked> {
+  try {
+    return { ...(await wheelFromTree(project, project.name ?? 'the project', context)), direct: true };
+  } catch (error) {
+    if (!(error instanceof Failure) || error.reason !== 'PackageBuildFailed') throw error;
+    const remedy = 'Mend it, or set source.installProject to false for its dependencies alone.';
+    const said = error.message.replace(/^.*\n/, '');
+    throw new Failure(error.reason, `The project's own package did not build. ${remedy}\n${said}`);
+  }
 }

@@ -10,8 +10,7 @@ import { listTree } from '../../archive/tree.ts';
 import type { Context } from '../../context.ts';
 import { type Interpreter, sitePackagesOf } from '../../interpreter.ts';
 import { createVirtualenv, type Installation, installPackages } from '../../packages/install.ts';
-import type { Locked } from '../../packages/lock.ts';
-import type { Pinned } from '../formats.ts';
+import type { Locked, Pinned } from '../../packages/lock.ts';
 
 /** The context in which to resolve for the prefix's Python. */
 export async function besideConda(root: string, interpreter: Interpreter, context: Context): Promise<Context> {

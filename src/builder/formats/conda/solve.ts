@@ -10,7 +10,7 @@ import { normalName } from '../../../inputs/requirement.ts';
 import { limitsOf } from '../../advice/spark-limits.ts';
 import { type Context, counted } from '../../context.ts';
 import { minorVersion } from '../../interpreter.ts';
-import type { Pinned } from '../formats.ts';
+import type { Pinned } from '../../packages/lock.ts';
 import { platformOf, runRattler } from './rattler.ts';
 import { Match, unmatchedFailure } from './unmatched.ts';
 
