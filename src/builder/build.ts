@@ -36,7 +36,7 @@ export async function buildArchive(context: Context, output: string, executor?: 
   const largest = largestPackages(assembly);
 
   context.progress('Packing');
-  // Python imports from a zip of any name, but its messages are read by this ending.
+  // Verification knows a path inside a zip by this ending.
   const archive = join(output, format === 'pyfiles' ? 'draft.zip' : 'draft');
   await writeFile(archive, '');
   const written = assembly.pack(archive).finally(() => putAway(context.work));

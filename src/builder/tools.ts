@@ -1,12 +1,11 @@
 /** The pinned tools. They come from the machine's own pip, so its index, proxy and certificates apply. */
-import { existsSync } from 'node:fs';
-import { readFile, rename } from 'node:fs/promises';
+import { readFile } from 'node:fs/promises';
 import { homedir, tmpdir } from 'node:os';
-import { basename, dirname, join, resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { Failure } from '../api/failure.ts';
 import { redact } from '../inputs/credentials.ts';
 import { lastLines, type Outcome, runChild } from './child.ts';
-import { inNewFolder } from './new-folder.ts';
+import { fillOnce, inNewFolder } from './folders.ts';
 import { probePath } from './probes.ts';
 
 /** Where sparkenv keeps what it can fetch again. */
@@ -15,25 +14,9 @@ export function homeFolder(): string {
   return resolve(SPARKENV_HOME || join(XDG_CACHE_HOME || join(homedir(), '.cache'), 'sparkenv'));
 }
 
-function toolsFolder(): string {
-  return join(homeFolder(), 'tools');
-}
-
-/** Fills a folder once. It appears whole or not at all, and of several processes the first to finish wins. */
-export async function fillOnce(folder: string, fill: (draft: string) => Promise<void>): Promise<string> {
-  if (existsSync(folder)) return folder;
-  return inNewFolder(dirname(folder), `${basename(folder)}.draft-`, async (draft) => {
-    await fill(draft);
-    await rename(draft, folder).catch((error: unknown) => {
-      if (!existsSync(folder)) throw error;
-    });
-    return folder;
-  });
-}
-
 /** A folder with a pinned package and what it needs, as `pip install --target` leaves it. Installed on first use. */
 export function pythonTool(requirement: string, onInstall?: () => void): Promise<string> {
-  return fillOnce(join(toolsFolder(), requirement.replace(/[^\w.]+/g, '-')), async (draft) => {
+  return fillOnce(join(homeFolder(), 'tools', requirement.replace(/[^\w.]+/g, '-')), async (draft) => {
     onInstall?.();
     const args = ['-m', 'pip', 'install', '--quiet', '--no-input', '--no-compile', '--target', draft, requirement];
     const install = (TMPDIR: string): Promise<Outcome> =>

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { credentialsFor, sourcesOf } from '../../src/builder/packages/indexes.ts';
 import { chooseFile } from '../../src/builder/packages/lock.ts';
 import { supportedTags } from '../../src/builder/packages/tags.ts';
-import { modulesOf } from '../../src/builder/verify/modules.ts';
+import { modulesToImport } from '../../src/builder/verify/modules.ts';
 import { noDependencies } from '../../src/inputs/dependencies.ts';
 
 const tags = supportedTags({ version: '3.10.12', machine: 'x86_64', libc: 'glibc 2.35', macos: '' });
@@ -26,7 +26,7 @@ test.each([
   ['build', 'build/__init__.py', ['build']],
   ['types-six', 'six-stubs/__init__.pyi', []],
 ])('the modules of %s', (name, paths, modules) => {
-  expect(modulesOf({ name, files: new Map(paths.split(' ').map((path) => [path, ''])) })).toEqual(modules);
+  expect(modulesToImport([{ name, files: new Map(paths.split(' ').map((path) => [path, ''])) }])).toEqual(modules);
 });
 
 test("the chart's indexes apply only when neither the spec nor the file names the main one", () => {

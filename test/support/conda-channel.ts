@@ -9,7 +9,8 @@ import type { AddressInfo } from 'node:net';
 import { dirname, join, relative } from 'node:path';
 import { promisify } from 'node:util';
 import { listTree } from '../../src/builder/archive/tree.ts';
-import { fillOnce, homeFolder, pinnedTool, pythonTool } from '../../src/builder/tools.ts';
+import { fillOnce } from '../../src/builder/folders.ts';
+import { homeFolder, pinnedTool, pythonTool } from '../../src/builder/tools.ts';
 import { basicToken } from '../../src/inputs/credentials.ts';
 import type { IndexOptions, IndexServer } from './index-server.ts';
 

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:tls';
 import { expect, test } from 'vitest';
-import { issue } from '../../src/webhook/certificate-issue.ts';
-import { bundleOf, LIFETIME_MS, plan } from '../../src/webhook/certificate-plan.ts';
+import { issue } from '../../src/webhook/certificates/issue.ts';
+import { bundleOf, LIFETIME_MS, plan } from '../../src/webhook/certificates/plan.ts';
 
 const HOUR = 3_600_000;
 const host = 'sparkenv.system.svc';

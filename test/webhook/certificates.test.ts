@@ -1,7 +1,7 @@
 import { expect, test, vi } from 'vitest';
-import { issue } from '../../src/webhook/certificate-issue.ts';
-import { LIFETIME_MS } from '../../src/webhook/certificate-plan.ts';
-import { Certificates } from '../../src/webhook/certificates.ts';
+import { issue } from '../../src/webhook/certificates/issue.ts';
+import { Certificates } from '../../src/webhook/certificates/own.ts';
+import { LIFETIME_MS } from '../../src/webhook/certificates/plan.ts';
 import { apiServer, capturedLog, eventually, testSignal } from '../kube/api-server.ts';
 
 const SECRET = '/api/v1/namespaces/system/secrets/sparkenv-tls';

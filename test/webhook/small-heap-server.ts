@@ -1,6 +1,6 @@
 // A webhook that sends its port and certificate to server.test.ts, which starts it with a small heap.
 import { pino } from 'pino';
-import { issue } from '../../src/webhook/certificate-issue.ts';
+import { issue } from '../../src/webhook/certificates/issue.ts';
 import { createWebhook } from '../../src/webhook/server.ts';
 
 const { cert, key } = await issue('webhook.test', Date.now());

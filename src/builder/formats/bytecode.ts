@@ -3,6 +3,7 @@ import { mkdir, readFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { z } from 'zod';
 import type { Entry } from '../archive/tree.ts';
+import { byName } from '../by-name.ts';
 import { bareVariables, runChild } from '../child.ts';
 import type { Context } from '../context.ts';
 import { probePath } from '../probes.ts';
@@ -37,5 +38,5 @@ export async function bytecodeFor(
     entries.set(dirname(name), { type: 'Directory', name: dirname(name) });
     entries.set(name, { type: 'File', name, path, size: statSync(path).size, executable: false });
   }
-  return [...entries.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
+  return [...entries.values()].sort(byName);
 }

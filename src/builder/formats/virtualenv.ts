@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import type { Context } from '../context.ts';
 import { createVirtualenv, type Installation, installPackages } from '../packages/install.ts';
 import type { Locked } from '../packages/lock.ts';
-import { modulesToImport } from '../verify/modules.ts';
+import { directlyAsked, modulesToImport } from '../verify/modules.ts';
 
 export interface Virtualenv extends Installation {
   root: string;
@@ -15,6 +15,6 @@ export async function virtualenvOf(packages: Locked[], context: Context): Promis
   const { spec, inputs, work } = context;
   const root = join(work, 'environment');
   await createVirtualenv(root, context);
-  const { wheels, installed } = await installPackages(packages, root, context);
-  return { root, wheels, installed, modules: modulesToImport(installed, inputs, spec.verify, wheels) };
+  const installation = await installPackages(packages, root, context);
+  return { ...installation, root, modules: modulesToImport(directlyAsked(installation, inputs), spec.verify) };
 }

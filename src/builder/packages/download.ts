@@ -7,15 +7,12 @@ import { HttpProxyAgent } from 'http-proxy-agent';
 import { HttpsProxyAgent } from 'https-proxy-agent';
 import { getProxyForUrl } from 'proxy-from-env';
 import { Failure } from '../../api/failure.ts';
-import { basicToken, type Location, redact } from '../../inputs/credentials.ts';
+import { basicToken, redact } from '../../inputs/credentials.ts';
 import { CHECK_CREDENTIALS } from '../advice/uv-failure.ts';
+import type { Context } from '../context.ts';
 import { credentialsFor } from './indexes.ts';
 
-export interface Access {
-  locations: Location[];
-  /** Hosts whose certificates the user has said not to check. */
-  trustedHosts: string[];
-}
+type Access = Pick<Context, 'sources' | 'inputs'>;
 
 const MOST_REDIRECTS = 10;
 const SILENCE_MS = 60_000;
@@ -40,9 +37,9 @@ export async function openUrl(url: URL, access: Access, redirects = 0): Promise<
   throw new Error(`${statusCode} ${statusMessage}`);
 }
 
-function get(url: URL, { locations, trustedHosts }: Access): Promise<IncomingMessage> {
+function get(url: URL, { sources, inputs: { trustedHosts } }: Access): Promise<IncomingMessage> {
   const secure = url.protocol === 'https:';
-  const credentials = credentialsFor(url, locations);
+  const credentials = credentialsFor(url, sources.all);
   const proxy = getProxyForUrl(url.href);
   const ca = secure ? certificates() : undefined;
   const options: RequestOptions = {

@@ -1,6 +1,6 @@
 /** Brings each remote file into the cache, as `files/<sha256>/<name>`, and has a wheel made of each that is source. */
 import { createHash, randomUUID } from 'node:crypto';
-import { createReadStream, createWriteStream, existsSync } from 'node:fs';
+import { createWriteStream, existsSync } from 'node:fs';
 import { mkdir, rename, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
@@ -8,14 +8,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Failure } from '../../api/failure.ts';
 import { redact } from '../../inputs/credentials.ts';
-import { describeOrigin } from '../../inputs/origin.ts';
 import { CHECK_NETWORK } from '../advice/uv-failure.ts';
 import { allEnded } from '../all-ended.ts';
 import { type Context, counted } from '../context.ts';
 import { openUrl } from './download.ts';
 import type { Locked } from './lock.ts';
-import { allowedHashes, mentionsOf } from './mentions.ts';
 import { wheelFromSource } from './sdist.ts';
+import { checkUsersHashes } from './users-hashes.ts';
 
 export interface Fetched extends Locked {
   sha256: string;
@@ -69,10 +68,10 @@ function cachePath({ cache }: Context, sha256: string, fileName: string): string
 async function fetchFile(locked: Locked, context: Context): Promise<Fetched> {
   const known = locked.sha256?.match(/^[0-9a-f]{64}$/)?.[0];
   // uv has most likely unpacked a local wheel to resolve, and would unpack a copy again.
-  if (known && locked.kind === 'wheel' && locked.url.startsWith('file:')) {
-    const wheel = fileURLToPath(locked.url);
-    await checkUsersHashes(locked, wheel, context);
-    return { ...locked, sha256: known, wheel, unchecked: true };
+  const local = locked.kind === 'wheel' && locked.url.startsWith('file:') && fileURLToPath(locked.url);
+  if (known && local && existsSync(local)) {
+    await checkUsersHashes(locked, local, context);
+    return { ...locked, sha256: known, wheel: local, unchecked: true };
   }
   const cached = known && existsSync(cachePath(context, known, locked.fileName));
   const sha256 = cached ? known : await downloadWithRetries(locked, context);
@@ -101,8 +100,7 @@ async function download({ url, fileName, sha256: expected }: Locked, context: Co
   const draft = join(context.cache, 'files', `draft-${randomUUID()}`);
   await mkdir(dirname(draft), { recursive: true });
   try {
-    const access = { locations: context.sources.all, trustedHosts: context.inputs.trustedHosts };
-    const body = await openUrl(new URL(url), access);
+    const body = await openUrl(new URL(url), context);
     const hash = createHash('sha256');
     await pipeline(
       body.on('data', (chunk) => hash.update(chunk)),
@@ -122,24 +120,4 @@ async function download({ url, fileName, sha256: expected }: Locked, context: Co
   } finally {
     await rm(draft, { force: true });
   }
-}
-
-/** uv ignores `--hash` when it resolves. */
-async function checkUsersHashes(locked: Locked, path: string, { inputs }: Context): Promise<void> {
-  const { name, version, fileName, kind } = locked;
-  // A wheel that this build made has no hash that anyone could have listed.
-  if (kind === 'directory' || kind === 'vcs') return;
-  const allowed = allowedHashes(inputs, locked);
-  if (allowed.length === 0 && !inputs.requireHashes) return;
-  for (const algorithm of new Set(allowed.map((hash) => hash.replace(/:.*/, '')))) {
-    const hash = createHash(algorithm);
-    for await (const chunk of createReadStream(path)) hash.update(chunk);
-    if (allowed.includes(`${algorithm}:${hash.digest('hex')}`)) return;
-  }
-  const origin = mentionsOf(inputs, locked)[0]?.origin;
-  const fault =
-    allowed.length > 0
-      ? `${fileName} has none of the listed hashes. If you trust the file, generate the hashes again.`
-      : `--require-hashes is set, but ${name}==${version} has no --hash. List it with one.`;
-  throw new Failure('HashMismatch', origin ? `${describeOrigin(origin)}: ${fault}` : fault);
 }

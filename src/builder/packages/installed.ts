@@ -2,6 +2,7 @@
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { normalName, sortedSet } from '../../inputs/requirement.ts';
+import { fieldOf } from './metadata.ts';
 
 export interface Installed {
   name: string;
@@ -25,9 +26,7 @@ export async function readInstalled(sitePackages: string): Promise<Installed[]> 
 }
 
 function parseInstalled(metadata: string, record: string): Installed {
-  const [headers = ''] = metadata.split(/\r?\n\r?\n/, 1);
-  const field = (name: string): string[] =>
-    [...headers.matchAll(new RegExp(`^${name}: *(.+)$`, 'gim'))].map(([, value = '']) => value.trim());
+  const field = (name: string): string[] => fieldOf(metadata, name);
   const required = field('Requires-Dist').filter((line) => !/;.*\bextra\b/.test(line));
   const rows = [...record.matchAll(/^"?(.+?)"?,([^,\n]*),\d*$/gm)];
   const classified = field('Classifier').find((classifier) => classifier.startsWith('License ::'));

@@ -8,6 +8,7 @@ import { sourcePath } from '../../inputs/paths.ts';
 import { placesIn } from '../../inputs/place.ts';
 import type { Requirement } from '../../inputs/requirement.ts';
 import { allEnded } from '../all-ended.ts';
+import { byName } from '../by-name.ts';
 import { type Context, counted } from '../context.ts';
 import { localFolder } from '../source/source-folder.ts';
 import type { Pinned } from './lock.ts';
@@ -46,7 +47,7 @@ export async function resolvePackages(context: Context): Promise<Resolution> {
   }
   if (own) packages.set(own.name, own);
   return {
-    packages: [...packages.values()].sort((a, b) => (a.name < b.name ? -1 : 1)),
+    packages: [...packages.values()].sort(byName),
     excluded: [...locked, ...resolved].filter(isExcluded).map(({ name, version }) => ({ name, version })),
   };
 }

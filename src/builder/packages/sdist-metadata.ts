@@ -3,6 +3,7 @@ import { constants, gunzipSync } from 'node:zlib';
 import type { Context } from '../context.ts';
 import { openUrl } from './download.ts';
 import type { Resolved } from './lock.ts';
+import { fieldOf } from './metadata.ts';
 
 /** An entry of uv's `dependency-metadata`. */
 export interface Metadata {
@@ -22,21 +23,15 @@ export async function peekMetadata(
 ): Promise<Metadata | undefined> {
   if (!sdist?.url) return undefined;
   const text = await headOf(sdist.url, context).then(packageInfo, () => '');
-  const [headers = ''] = text.split(/\r?\n\r?\n/, 1);
-  const field = (key: string): string[] =>
-    [...headers.matchAll(new RegExp(`^${key}: *(.+)$`, 'gim'))].map(([, value = '']) => value.trim());
-  const requires = field('Requires-Dist');
+  const requires = fieldOf(text, 'Requires-Dist');
   // Older setuptools lists the extras here, but not what they bring.
   if (requires.length === 0) return undefined;
-  return { name, version, 'requires-dist': requires, 'provides-extra': field('Provides-Extra') };
+  return { name, version, 'requires-dist': requires, 'provides-extra': fieldOf(text, 'Provides-Extra') };
 }
 
-async function headOf(url: string, { sources, inputs }: Context): Promise<Buffer> {
+async function headOf(url: string, context: Context): Promise<Buffer> {
   let head = Buffer.of();
-  for await (const chunk of await openUrl(new URL(url), {
-    locations: sources.all,
-    trustedHosts: inputs.trustedHosts,
-  })) {
+  for await (const chunk of await openUrl(new URL(url), context)) {
     head = Buffer.concat([head, chunk]);
     if (head.length >= HEAD_BYTES) break;
   }

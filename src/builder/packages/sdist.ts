@@ -5,7 +5,7 @@ import { SUBDIRECTORY_ADVICE, subdirectoryOf } from '../../inputs/place.ts';
 import { uvFailure } from '../advice/uv-failure.ts';
 import { lastLines, runChild } from '../child.ts';
 import type { Context } from '../context.ts';
-import { fillOnce } from '../tools.ts';
+import { fillOnce } from '../folders.ts';
 import type { Fetched } from './fetch.ts';
 import { supportedTags } from './tags.ts';
 import { runUv } from './uv.ts';

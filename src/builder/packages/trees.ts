@@ -11,10 +11,10 @@ import { plainFile } from '../../inputs/plain-file.ts';
 import { projectBeside } from '../../inputs/project.ts';
 import { textOf } from '../../inputs/text.ts';
 import type { Context } from '../context.ts';
+import { fillOnce } from '../folders.ts';
 import { FolderFiles } from '../source/folder-files.ts';
 import { checkoutOf } from '../source/gather.ts';
 import { localFolder, sourceFolder } from '../source/source-folder.ts';
-import { fillOnce } from '../tools.ts';
 
 const VERSION_FROM_GIT = /setuptools[-_]scm|use_scm_version|hatch[-_]vcs/;
 

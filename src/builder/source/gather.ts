@@ -14,7 +14,7 @@ import { type Inputs, readInputs } from '../../inputs/inputs.ts';
 import { sourcePath } from '../../inputs/paths.ts';
 import { checkSource, enforcePolicy, type Policy } from '../../inputs/policy.ts';
 import type { Progress } from '../context.ts';
-import { inNewFolder } from '../new-folder.ts';
+import { inNewFolder } from '../folders.ts';
 import { FolderFiles } from './folder-files.ts';
 import { checkOut } from './git.ts';
 import { gitAccess } from './git-access.ts';

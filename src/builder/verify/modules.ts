@@ -2,6 +2,7 @@
 import type { Spec } from '../../api/spec.ts';
 import type { Inputs } from '../../inputs/inputs.ts';
 import { normalName, sortedSet } from '../../inputs/requirement.ts';
+import type { Installation } from '../packages/install.ts';
 import type { Installed } from '../packages/installed.ts';
 import type { Locked } from '../packages/lock.ts';
 
@@ -9,18 +10,17 @@ import type { Locked } from '../packages/lock.ts';
 const STRAY = /^(tests?|testing|docs?|examples?|samples?|benchmarks?|scripts|tools|build|setup|conftest)(\.|$)|(^|\.)_/;
 const MODULE_SUFFIX = /\.py$|\.(cpython-[\w-]+|abi3)\.so$/;
 
-export function modulesToImport(
-  installed: Installed[],
-  inputs: Inputs,
-  verify: Spec['verify'],
-  wheels: Locked[] = [],
-): string[] {
+/** The modules of the packages that were asked for, as `spec.verify` amends them. */
+export function modulesToImport(asked: Pick<Installed, 'name' | 'files'>[], verify: Spec['verify']): string[] {
   const { imports = [], skip = [] } = verify ?? {};
-  const direct = new Set(directNames(installed, inputs, wheels));
-  for (const name of skip) direct.delete(normalName(name));
-  const modules = installed.filter(({ name }) => direct.has(name)).flatMap(modulesOf);
+  const modules = asked.filter(({ name }) => !skip.map(normalName).includes(name)).flatMap(modulesOf);
   const kept = modules.filter((module) => !skip.some((name) => `${module}.`.startsWith(`${name}.`)));
   return sortedSet([...kept, ...imports]);
+}
+
+export function directlyAsked({ installed, wheels }: Installation, inputs: Inputs): Installed[] {
+  const direct = directNames(installed, inputs, wheels);
+  return installed.filter(({ name }) => direct.includes(name));
 }
 
 /** What is asked for directly. Where only its backend knows what the project needs, its wheel says. */
@@ -32,7 +32,7 @@ export function directNames(installed: Installed[], { requirements, project }: I
 }
 
 /** A package's outermost modules. Under a namespace, which imports whatever is in it, those are further down. */
-export function modulesOf({ name, files }: Pick<Installed, 'name' | 'files'>): string[] {
+function modulesOf({ name, files }: Pick<Installed, 'name' | 'files'>): string[] {
   const modules = [...files.keys()]
     .filter((path) => MODULE_SUFFIX.test(path))
     .map((path) => {

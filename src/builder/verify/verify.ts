@@ -9,9 +9,9 @@ import { remedy } from '../advice/import-remedy.ts';
 import { allEnded } from '../all-ended.ts';
 import { unpackArchive } from '../archive/unpack.ts';
 import { type Context, counted } from '../context.ts';
+import { inNewFolder } from '../folders.ts';
 import { inspectImage } from '../image.ts';
 import { findInterpreter } from '../interpreter.ts';
-import { inNewFolder } from '../new-folder.ts';
 import { type FailedImport, failedImports } from './imports.ts';
 
 /** Stands for the executor that an archive is tried on. */

@@ -5,7 +5,7 @@ import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Failure } from '../../api/failure.ts';
 import type { Progress } from '../../builder/context.ts';
-import { inNewFolder } from '../../builder/new-folder.ts';
+import { inNewFolder } from '../../builder/folders.ts';
 import { redact } from '../../inputs/credentials.ts';
 
 interface Output {

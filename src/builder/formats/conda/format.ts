@@ -1,13 +1,15 @@
 /** The `conda` format: a conda environment with its own interpreter, and pip's packages on top. */
 import { join } from 'node:path';
-import { normalName, sortedSet } from '../../../inputs/requirement.ts';
+import { normalName } from '../../../inputs/requirement.ts';
 import { pack } from '../../archive/pack.ts';
 import { type Entry, listTree } from '../../archive/tree.ts';
+import { byName } from '../../by-name.ts';
 import type { Context } from '../../context.ts';
 import { findInterpreter, sitePackagesOf } from '../../interpreter.ts';
+import type { Installed } from '../../packages/installed.ts';
 import type { Pinned } from '../../packages/lock.ts';
 import { packagesFor } from '../../packages/packages.ts';
-import { modulesOf, modulesToImport } from '../../verify/modules.ts';
+import { directlyAsked, modulesToImport } from '../../verify/modules.ts';
 import { bytecodeFor, WORKER_MODULES } from '../bytecode.ts';
 import type { Assembler, Assembly } from '../formats.ts';
 import { addScripts } from '../scripts.ts';
@@ -45,9 +47,7 @@ async function createPrefix(context: Context): Promise<Prefix> {
 
 async function resolve(context: Context): Promise<Pinned[]> {
   const { packages, inner } = await createPrefix(context);
-  return [...packages, ...(await packagesFor(inner))]
-    .map(({ name, version }) => ({ name, version }))
-    .sort((a, b) => (a.name < b.name ? -1 : 1));
+  return [...packages, ...(await packagesFor(inner))].map(({ name, version }) => ({ name, version })).sort(byName);
 }
 
 async function assemble(context: Context): Promise<Assembly> {
@@ -56,10 +56,8 @@ async function assemble(context: Context): Promise<Assembly> {
   const { wheels, installed } = await addWheels(await packagesFor(inner), root, inner);
   await addScripts(root, context);
 
-  const modules = sortedSet([
-    ...modulesToImport(installed, inputs, spec.verify, wheels),
-    ...condaModules(packages, inner),
-  ]);
+  const asked = [...directlyAsked({ wheels, installed }, inputs), ...askedOfConda(packages, inner)];
+  const modules = modulesToImport(asked, spec.verify);
   const files = listTree(root).flatMap((entry) =>
     UNWANTED.test(entry.name) ? [] : (originals.get(entry.name) ?? entry),
   );
@@ -78,21 +76,16 @@ async function assemble(context: Context): Promise<Assembly> {
   };
 }
 
-function condaModules(packages: CondaPackage[], { spec, inputs, interpreter }: Context): string[] {
-  const skip = spec.verify?.skip ?? [];
+/** Conda's packages that were asked for, of conda or of pip, each with its files in site-packages. */
+function askedOfConda(packages: CondaPackage[], { inputs, interpreter }: Context): Pick<Installed, 'name' | 'files'>[] {
   const folder = `${sitePackagesOf(interpreter)}/`;
   const askedOfPip = inputs.requirements.map(({ name }) => name);
   return packages
-    .filter(({ name, direct }) => direct || askedOfPip.includes(normalName(name)))
-    .filter(({ name }) => name !== 'python' && !skip.map(normalName).includes(normalName(name)))
-    .flatMap(({ name, paths }) => {
+    .filter(({ name, direct }) => name !== 'python' && (direct || askedOfPip.includes(normalName(name))))
+    .map(({ name, paths }) => {
       const inside = paths.filter(({ _path }) => _path.startsWith(folder));
-      return modulesOf({
-        name: normalName(name),
-        files: new Map(inside.map(({ _path }) => [_path.slice(folder.length), ''])),
-      });
-    })
-    .filter((module) => !skip.some((name) => `${module}.`.startsWith(`${name}.`)));
+      return { name: normalName(name), files: new Map(inside.map(({ _path }) => [_path.slice(folder.length), ''])) };
+    });
 }
 
 function caveats(packages: CondaPackage[], variables: [string, string][], { spec }: Context): string[] {

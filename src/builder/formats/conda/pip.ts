@@ -11,6 +11,7 @@ import type { Context } from '../../context.ts';
 import { type Interpreter, sitePackagesOf } from '../../interpreter.ts';
 import { createVirtualenv, type Installation, installPackages } from '../../packages/install.ts';
 import type { Locked, Pinned } from '../../packages/lock.ts';
+import { fieldOf } from '../../packages/metadata.ts';
 
 /** The context in which to resolve for the prefix's Python. */
 export async function besideConda(root: string, interpreter: Interpreter, context: Context): Promise<Context> {
@@ -40,7 +41,7 @@ async function distributionsIn(sitePackages: string): Promise<Pinned[]> {
   for (const entry of (await readdir(sitePackages)).filter((name) => /\.(dist|egg)-info$/.test(name)).sort()) {
     const places = ['METADATA', 'PKG-INFO', ''].map((file) => readFile(join(sitePackages, entry, file), 'utf8'));
     const metadata = await Promise.any(places).catch(() => '');
-    const [name, version] = [/^Name: *(\S+)/m, /^Version: *(\S+)/m].map((field) => field.exec(metadata)?.[1]);
+    const [name, version] = ['Name', 'Version'].map((field) => fieldOf(metadata, field)[0]);
     if (name && version && valid(version)) found.push({ name: normalName(name), version });
   }
   return found;

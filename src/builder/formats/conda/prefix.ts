@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { z } from 'zod';
 import { withoutToken } from '../../../inputs/conda/channels.ts';
+import { byName } from '../../by-name.ts';
 import { type Context, counted } from '../../context.ts';
 import { PREFIX } from './launcher.ts';
 import { runRattler } from './rattler.ts';
@@ -86,5 +87,5 @@ async function takeRecords(folder: string): Promise<z.infer<typeof PrefixRecord>
     await writeFile(path, JSON.stringify({ ...kept, files: paths_data.paths.map(({ _path }) => _path) }));
     records.push(record);
   }
-  return records.sort((a, b) => (a.name < b.name ? -1 : 1));
+  return records.sort(byName);
 }

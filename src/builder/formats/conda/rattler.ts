@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import { Failure } from '../../../api/failure.ts';
 import { basicToken, type Location, redact } from '../../../inputs/credentials.ts';
+import { CHECK_NETWORK } from '../../advice/uv-failure.ts';
 import { lastLines, runChild } from '../../child.ts';
 import type { Context } from '../../context.ts';
 import { type Interpreter, minorVersion } from '../../interpreter.ts';
@@ -96,8 +97,7 @@ function failureOf({ error, message, position = 0 }: Refusal, call: Call, target
     return new Failure('PackageNotFound', `A channel or a package is not there. Check its name or URL.\n${said}`);
   }
   if (error === 'GatewayError' || /error sending request|HTTP status|request|response body/i.test(message)) {
-    const advice = 'Check the URL, and that the build can reach it: proxy, certificates, network policy.';
-    return new Failure('IndexUnavailable', `A channel did not answer. ${advice}\n${said}`);
+    return new Failure('IndexUnavailable', `A channel did not answer. ${CHECK_NETWORK}\n${said}`);
   }
   return new Failure('BuildFailed', `Conda's packages were not installed (${error}):\n${said}`);
 }

@@ -1,6 +1,6 @@
 import { existsSync, rmSync } from 'node:fs';
-import { mkdir, mkdtemp } from 'node:fs/promises';
-import { dirname, join, resolve } from 'node:path';
+import { mkdir, mkdtemp, rename } from 'node:fs/promises';
+import { basename, dirname, join, resolve } from 'node:path';
 import { Failure } from '../api/failure.ts';
 
 /** Lends a new folder, and removes it however its use ends. */
@@ -23,6 +23,18 @@ export async function inNewFolder<Result>(
     process.off('exit', remove);
     remove();
   }
+}
+
+/** Fills a folder once. It appears whole or not at all, and of several processes the first to finish wins. */
+export async function fillOnce(folder: string, fill: (draft: string) => Promise<void>): Promise<string> {
+  if (existsSync(folder)) return folder;
+  return inNewFolder(dirname(folder), `${basename(folder)}.draft-`, async (draft) => {
+    await fill(draft);
+    await rename(draft, folder).catch((error: unknown) => {
+      if (!existsSync(folder)) throw error;
+    });
+    return folder;
+  });
 }
 
 /** Node's recursive mkdir tries for ever under a folder that takes no children, such as /proc. */

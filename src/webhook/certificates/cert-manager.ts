@@ -1,8 +1,8 @@
 import type { Logger } from 'pino';
-import type { Client } from '../kube/client.ts';
-import { SECRETS } from '../kube/resource.ts';
-import { Watch } from '../kube/watch.ts';
-import type { Pair } from './certificate-plan.ts';
+import type { Client } from '../../kube/client.ts';
+import { SECRETS } from '../../kube/resource.ts';
+import { Watch } from '../../kube/watch.ts';
+import type { Pair } from './plan.ts';
 
 /** Serves the certificate that cert-manager keeps in the Secret. cert-manager sets the caBundle too. */
 export class IssuedCertificate {

@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { V1MutatingWebhookConfiguration, V1Secret } from '@kubernetes/client-node';
 import type { Logger } from 'pino';
-import type { Client } from '../kube/client.ts';
-import { WorkQueue } from '../kube/queue.ts';
-import { MUTATING_WEBHOOKS, type Ref, SECRETS } from '../kube/resource.ts';
-import { Watch } from '../kube/watch.ts';
-import { issue } from './certificate-issue.ts';
-import { bundleOf, type Keyring, LIFETIME_MS, type Pair, plan } from './certificate-plan.ts';
+import type { Client } from '../../kube/client.ts';
+import { WorkQueue } from '../../kube/queue.ts';
+import { MUTATING_WEBHOOKS, type Ref, SECRETS } from '../../kube/resource.ts';
+import { Watch } from '../../kube/watch.ts';
+import { issue } from './issue.ts';
+import { bundleOf, type Keyring, LIFETIME_MS, type Pair, plan } from './plan.ts';
 
 const RECHECK_MS = 600_000;
 

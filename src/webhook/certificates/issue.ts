@@ -2,7 +2,7 @@
 import 'reflect-metadata';
 import { KeyObject, randomUUID, webcrypto } from 'node:crypto';
 import * as x509 from '@peculiar/x509';
-import { BACKDATE_MS, LIFETIME_MS, type Pair } from './certificate-plan.ts';
+import { BACKDATE_MS, LIFETIME_MS, type Pair } from './plan.ts';
 
 const ALGORITHM = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
 
