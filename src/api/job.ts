@@ -16,9 +16,9 @@ export type Step = (typeof STEPS)[number];
 
 /** Where the pod's volumes are mounted. */
 export const MOUNTS = {
-  /** Holds REQUEST_FILE. For prepare, build and verify. */
+  /** Holds REQUEST_FILE. For every step but upload. */
   request: '/sparkenv/request',
-  /** A copy of IMAGE_TOOLS, written by prepare; read-only for build and verify. */
+  /** A copy of IMAGE_TOOLS, written by prepare; read-only for the steps in other images. */
   tools: '/sparkenv/tools',
   /** The build folder. Only prepare, inspect and build have it. */
   work: '/sparkenv/work',
@@ -28,7 +28,7 @@ export const MOUNTS = {
   output: '/sparkenv/output',
   /** Holds TOKEN_FILE. Only upload has it. */
   credential: '/sparkenv/credential',
-  /** Scratch space and HOME, a separate volume for each step. */
+  /** Scratch space and HOME. prepare, build and verify each have their own. */
   scratch: '/tmp',
 } as const;
 
