@@ -43,17 +43,8 @@ test.concurrent('init, apply, logs, an edit, and diff', async () => {
   // Service names resolve here, so a laptop's route is taken by hand, with only the documented permission.
   const { hostname, pathname } = new URL(now.artifact.sbomUrl);
   const [name, system] = hostname.split('.');
-  const role = ['--verb=get', '--resource=services/proxy', `--resource-name=${name}:80`];
-  await kubectl('-n', system, 'create', 'role', namespace, ...role);
-  await kubectl(
-    '-n',
-    system,
-    'create',
-    'rolebinding',
-    namespace,
-    `--role=${namespace}`,
-    `--serviceaccount=${namespace}:default`,
-  );
+  const binding = [`--role=${name}-downloads`, `--serviceaccount=${namespace}:default`];
+  await kubectl('-n', system, 'create', 'rolebinding', namespace, ...binding);
   const kubeconfig = JSON.parse(await kubectl('config', 'view', '--minify', '--flatten', '-o', 'json'));
   kubeconfig.users[0].user = { token: (await kubectl('-n', namespace, 'create', 'token', 'default')).trim() };
   const script = `

@@ -59,7 +59,7 @@ async function assemble(context: Context): Promise<Assembly> {
 async function writePex(wheels: Fetched[], path: string, context: Context): Promise<void> {
   const { inputs, interpreter, target, work, progress } = context;
   const PYTHONPATH = await context.tool('pex');
-  progress('Making the PEX');
+  progress('Packing the PEX');
   const args = [
     ...['-B', '-s', '-m', 'pex', ...OPTIONS, `--output-file=${path}`],
     `--python-shebang=${target.executable}`,

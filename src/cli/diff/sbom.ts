@@ -36,7 +36,7 @@ function routesTo({ revision, sbomUrl, externalUrl }: Artifact, client: Client):
     client.throughProxy({ namespace, name }, port, internal.pathname).catch((error) => {
       if (!hasStatus(error, 403)) throw error;
       throw new Error(
-        `forbidden. Ask for "get" on services/proxy named ${name}:${port} in the namespace ${namespace}.`,
+        `forbidden. Ask for "get" on services/proxy named ${name}:${port} in the namespace ${namespace}. The chart's Role ${name}-downloads grants it.`,
       );
     });
   return [...routes, ["the API server's proxy", proxied]];
