@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { globSync, readFileSync } from 'node:fs';
+import { globSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { unpackArchive } from '../../src/builder/archive/unpack.ts';
@@ -57,4 +57,23 @@ test('an import that fails or crashes is left for verification to report', async
   expect(await failureOf(unpacked(files, ['broken']))).toMatch(/^ImportFailed: import broken .*SyntaxError/s);
   expect(await failureOf(unpacked(files, ['crashing']))).toMatch(/^ImportFailed: import crashing .*SIGABRT/s);
   expect(run(await unpacked(files, ['crashing'], { verify: false }), 'print(1)')).toBe('1\n');
+});
+
+test('what an import is expected to load is compiled ahead, and packed only if it does load', async () => {
+  const cacheDir = newFolder();
+  const kept = join(cacheDir, 'bytecode');
+  // Its imports are only text, so nothing but the other process compiles what they name.
+  const waits = `"""
+import plain
+from nest import (
+    inner,
+)
+"""
+import os, time
+for _ in range(600):
+    if sum("." not in name for name in os.listdir(${JSON.stringify(kept)})) < 5: time.sleep(0.05)`;
+  const nest = { 'nest/__init__.py': '', 'nest/inner.py': 'from . import sibling', 'nest/sibling.py': '' };
+  const root = await unpacked({ 'waits.py': waits, 'plain.py': '', ...nest }, ['waits'], { cacheDir, verify: false });
+  expect(readdirSync(kept)).toHaveLength(5);
+  expect(globSync('lib/**/*.pyc', { cwd: root })).toEqual([expect.stringContaining('/waits.')]);
 });

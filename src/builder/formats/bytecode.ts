@@ -2,9 +2,10 @@ import { statSync } from 'node:fs';
 import { mkdir, readFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { z } from 'zod';
+import { allEnded } from '../all-ended.ts';
 import type { Entry } from '../archive/tree.ts';
 import { byName } from '../by-name.ts';
-import { bareVariables, runChild } from '../child.ts';
+import { bareVariables, type Outcome, runChild } from '../child.ts';
 import type { Context } from '../context.ts';
 import { probePath } from '../probes.ts';
 
@@ -26,11 +27,13 @@ export async function bytecodeFor(
   if (modules.length === 0) return [];
   const [home, kept, results] = [join(work, 'home'), join(cache, 'bytecode'), join(work, 'bytecode.json')];
   await Promise.all([mkdir(home), mkdir(kept, { recursive: true })]);
-  await runChild(join(root, 'bin', 'python'), ['-B', probePath('bytecode.py'), kept, results], {
-    cwd: home,
-    env: { ...bareVariables(home), PYTHONHASHSEED: '0' },
-    input: JSON.stringify(modules),
-  });
+  const run = (probe: string, ...more: string[]): Promise<Outcome> =>
+    runChild(join(root, 'bin', 'python'), ['-B', probePath(probe), kept, results, ...more], {
+      cwd: home,
+      env: { ...bareVariables(home), PYTHONHASHSEED: '0' },
+      input: JSON.stringify(modules),
+    });
+  await allEnded([run('bytecode.py'), run('ahead.py', String(Date.now() / 1000))]);
   // There are no results if an import crashed Python.
   const compiled = Compiled.parse(JSON.parse(await readFile(results, 'utf8').catch(() => '{}')));
   const entries = new Map<string, Entry>();

@@ -57,6 +57,9 @@ class Cache:
     def __init__(self, folder: str) -> None:
         self.folder = folder
         self.files: dict[str, str] = {}
+        # Python has one copy of each such string, and marshal records whether anything has interned it.
+        for text in ["", *map(chr, range(256))]:
+            sys.intern(text)
 
     def file_for(self, path: str) -> str:
         """Where a source's bytecode is kept. It is compiled unless an earlier build has done so."""
@@ -112,9 +115,6 @@ def main() -> None:
     del sys.path[0]  # This folder must not hide a package.
     results, cache = sys.argv.pop(), Cache(sys.argv.pop())
     gc.disable()
-    # Python has one copy of each such string, and marshal records whether anything has interned it.
-    for text in ["", *map(chr, range(256))]:
-        sys.intern(text)
     cache.serve_imports()
     for module in json.load(sys.stdin):
         with contextlib.suppress(BaseException):  # Verification reports it.

@@ -1,0 +1,64 @@
+"""Runs beside bytecode.py, and compiles on another core what that import is about to need.
+
+It takes the same input and arguments, and then the time when the two began.
+It only fills the cache, and runs no package. So a wrong guess costs time, and cannot change the archive.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import gc
+import json
+import os
+import re
+import sys
+from collections.abc import Iterator
+
+from bytecode import Cache, is_packed
+
+# One that is not indented is sure to run.
+IMPORT = re.compile(r"\n(?:import ([\w.]+)|from (\.*)([\w.]*) import (\([^)]*|.*))")
+FOLDERS = [folder for folder in sys.path if is_packed(os.path.join(folder, "any.py"))]
+
+
+@functools.lru_cache(maxsize=None)
+def source_at(stem: str) -> str | None:
+    return next(filter(os.path.isfile, [f"{stem}/__init__.py", f"{stem}.py"]), None)
+
+
+def sources_of(module: str, folders: list[str]) -> Iterator[str]:
+    """The module's file, after those of the packages around it."""
+    for stem in folders:
+        for part in module.split("."):
+            stem = f"{stem}/{part}"
+            path = source_at(stem)
+            if not path:
+                break
+            yield path
+
+
+def imported_by(path: str) -> Iterator[str]:
+    with open(path, encoding="latin-1") as file:
+        source = file.read()
+    for plain, dots, module, names in IMPORT.findall(f"\n{source}"):
+        folders = [path.rsplit("/", len(dots))[0]] if dots else FOLDERS
+        for name in [plain] if plain else [f"{module}.{name}".lstrip(".") for name in re.findall(r"\w+", names)]:
+            yield from sources_of(name, folders)
+
+
+def main() -> None:
+    cache, results, began = Cache(sys.argv[1]), sys.argv[2], float(sys.argv[3])
+    gc.disable()
+    # The last import is taken first, so that the two processes work from opposite ends.
+    waiting = [path for module in json.load(sys.stdin) for path in sources_of(module, FOLDERS)]
+    while waiting and not os.path.exists(results):
+        path = waiting.pop()
+        with contextlib.suppress(SyntaxError):
+            # An earlier build that compiled a file has compiled its imports too.
+            if path not in cache.files and os.path.getmtime(cache.file_for(path)) >= began:
+                waiting += imported_by(path)
+
+
+if __name__ == "__main__":
+    main()
