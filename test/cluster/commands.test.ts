@@ -54,7 +54,7 @@ test.concurrent('init, apply, logs, an edit, and diff', async () => {
     await client.close();`;
   const env = { KUBECONFIG: join(folderWith({ config: JSON.stringify(kubeconfig) }), 'config') };
   const proxied = await started(process.execPath, ['--input-type=module', '-e', script], { env }).ended;
-  await kubectl('-n', system, 'delete', 'role,rolebinding', namespace);
+  await kubectl('-n', system, 'delete', 'rolebinding', namespace);
   expect(proxied.stdout, proxied.stderr).toContain('pkg:pypi/godwit@1');
 });
 
