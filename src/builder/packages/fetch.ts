@@ -41,6 +41,7 @@ export async function fetchWheels(
       for (let next = queue.shift(); next; next = queue.shift()) {
         const [position, locked] = next;
         fetched[position] = await fetchFile(locked, context);
+        await checkUsersHashes(locked, fetched[position].wheel, context);
         if (isWheel(locked)) onReady(fetched[position]);
       }
     } finally {
@@ -69,15 +70,10 @@ async function fetchFile(locked: Locked, context: Context): Promise<Fetched> {
   const known = locked.sha256?.match(/^[0-9a-f]{64}$/)?.[0];
   // uv has most likely unpacked a local wheel to resolve, and would unpack a copy again.
   const local = locked.kind === 'wheel' && locked.url.startsWith('file:') && fileURLToPath(locked.url);
-  if (known && local && existsSync(local)) {
-    await checkUsersHashes(locked, local, context);
-    return { ...locked, sha256: known, wheel: local, unchecked: true };
-  }
+  if (known && local && existsSync(local)) return { ...locked, sha256: known, wheel: local, unchecked: true };
   const cached = known && existsSync(cachePath(context, known, locked.fileName));
   const sha256 = cached ? known : await downloadWithRetries(locked, context);
-  const path = cachePath(context, sha256, locked.fileName);
-  await checkUsersHashes(locked, path, context);
-  return { ...locked, sha256, wheel: path };
+  return { ...locked, sha256, wheel: cachePath(context, sha256, locked.fileName) };
 }
 
 async function downloadWithRetries(locked: Locked, context: Context, attempt = 0): Promise<string> {

@@ -15,11 +15,11 @@ import re
 import sys
 from collections.abc import Iterator
 
-from bytecode import Cache, is_packed
+from bytecode import ROOT, Cache
 
 # One that is not indented is sure to run.
 IMPORT = re.compile(r"\n(?:import ([\w.]+)|from (\.*)([\w.]*) import (\([^)]*|.*))")
-FOLDERS = [folder for folder in sys.path if is_packed(os.path.join(folder, "any.py"))]
+FOLDERS = [folder for folder in sys.path if folder.startswith(ROOT)]
 
 
 @functools.lru_cache(maxsize=None)
