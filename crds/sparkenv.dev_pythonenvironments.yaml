@@ -172,8 +172,16 @@ spec:
                   x-kubernetes-validations:
                     - rule: "[has(self.files), has(self.configMap), has(self.git)].exists_one(given, given)"
                       message: set exactly one of files, configMap and git
+                condaPackages:
+                  description: Native libraries and programs from conda, such as `unixodbc`. They make the format `conda`.
+                  maxItems: 256
+                  type: array
+                  items:
+                    type: string
+                    minLength: 1
+                    maxLength: 512
                 format:
-                  description: "The kind of archive. Default: `conda` for a conda file, else `venv`."
+                  description: "The kind of archive. Default: `conda` for a conda file or `condaPackages`, else `venv`."
                   type: string
                   enum:
                     - venv
@@ -476,7 +484,7 @@ spec:
               required:
                 - image
               x-kubernetes-validations:
-                - rule: has(self.source) || (has(self.packages) && size(self.packages) > 0)
+                - rule: has(self.source) || (has(self.packages) && size(self.packages) > 0) || (has(self.condaPackages) && size(self.condaPackages) > 0)
                   message: set packages, source or both
               description: What the environment holds, and how it is built.
             status:

@@ -75,7 +75,14 @@ export const Spec = withRule(
       .optional()
       .describe('Requirement lines, such as `pandas>=2.2`. They add to those of `source`.'),
     source: Source.optional().describe('Dependency files and scripts.'),
-    format: Format.optional().describe('The kind of archive. Default: `conda` for a conda file, else `venv`.'),
+    condaPackages: z
+      .array(z.string().min(1).max(512))
+      .max(256)
+      .optional()
+      .describe('Native libraries and programs from conda, such as `unixodbc`. They make the format `conda`.'),
+    format: Format.optional().describe(
+      'The kind of archive. Default: `conda` for a conda file or `condaPackages`, else `venv`.',
+    ),
     python: z
       .string()
       .regex(PYTHON_VERSION, 'must be a version such as "3.12" or "3.12.4", in quotes')
@@ -173,12 +180,17 @@ export const Spec = withRule(
     build: BuildSettings.prefault({}).describe('The pod that builds the archive.'),
   }),
   {
-    cel: 'has(self.source) || (has(self.packages) && size(self.packages) > 0)',
-    holds: ({ source, packages }) => source !== undefined || Boolean(packages?.length),
+    cel: 'has(self.source) || (has(self.packages) && size(self.packages) > 0) || (has(self.condaPackages) && size(self.condaPackages) > 0)',
+    holds: ({ source, packages, condaPackages }) => Boolean(source || packages?.length || condaPackages?.length),
     message: 'set packages, source or both',
   },
 );
 export type Spec = z.infer<typeof Spec>;
+
+/** Whether the spec makes a conda archive whatever its source holds. A conda file in the source makes one too. */
+export function asksForConda({ format, condaPackages }: Pick<Spec, 'format' | 'condaPackages'>): boolean {
+  return format === 'conda' || Boolean(condaPackages?.length);
+}
 
 export function ownArchitecture(): Architecture {
   return process.arch === 'arm64' ? 'arm64' : 'amd64';

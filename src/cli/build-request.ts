@@ -75,6 +75,7 @@ export interface SpecFlags
     Pick<LocalOptions, 'python'> {
   extra?: string[];
   group?: string[];
+  condaPackage?: string[];
   installProject?: boolean;
 }
 
@@ -91,6 +92,7 @@ export function applyFlags<Flags extends SpecFlags>(spec: Spec, flags: Flags): {
     spec: {
       ...spec,
       source,
+      condaPackages: flags.condaPackage ? [...(spec.condaPackages ?? []), ...flags.condaPackage] : spec.condaPackages,
       format: flags.format ?? spec.format,
       python: version ?? spec.python,
       bundlePython: flags.bundlePython ?? spec.bundlePython,

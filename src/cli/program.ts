@@ -155,6 +155,7 @@ function withProjectOptions(command: Command): Command {
   return command
     .option('--extra <name>', "one of the project's extras to include; may be repeated", repeated)
     .option('--group <name>', 'a dependency group to include; may be repeated', repeated)
+    .option('--conda-package <spec>', 'a native library or program from conda; may be repeated', repeated)
     .option('--install-project', "include the project's own package, even beside a requirements file")
     .option('--no-install-project', "leave out the project's own package");
 }

@@ -5,6 +5,8 @@ import { Failure } from '../api/failure.ts';
 import type { Source, SourceFiles } from '../api/source.ts';
 import type { Spec } from '../api/spec.ts';
 import { checkCondaFormat } from './conda/inputs.ts';
+import type { CondaSpec } from './conda/match-spec.ts';
+import { readCondaPackages } from './conda/spec-packages.ts';
 import { allPackagesIn, type Dependencies, noDependencies } from './dependencies.ts';
 import { boundedFlatMap, checkLimit } from './files/limits.ts';
 import { invalidAt } from './files/origin.ts';
@@ -22,6 +24,8 @@ import { refuseMembersFromIndex } from './uv/member-guard.ts';
 
 /** Everything that goes into an archive, from the dependency files and from the spec. */
 export interface ArchiveInputs extends Dependencies {
+  /** What `spec.condaPackages` adds to any conda file. */
+  condaPackages: CondaSpec[];
   exclude: string[];
   /** Paths within the folder that the spec names as its source, sorted. */
   scripts: string[];
@@ -70,6 +74,7 @@ export function readInputs(spec: Spec, files: SourceFiles, folder = '.'): Archiv
   return {
     ...dependencies,
     repositories: allPackagesIn(dependencies).flatMap(({ repository }) => repository ?? []),
+    condaPackages: readCondaPackages(spec),
     exclude: sortedSet(spec.exclude.map(normalName)),
     scripts,
     project,

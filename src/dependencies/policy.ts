@@ -4,7 +4,7 @@ import picomatch from 'picomatch';
 import type { Allowed } from '../api/allowed.ts';
 import { Failure } from '../api/failure.ts';
 import { GROUP } from '../api/names.ts';
-import type { Index, Spec } from '../api/spec.ts';
+import { asksForConda, type Index, type Spec } from '../api/spec.ts';
 import { channelFor, chooseChannels } from './conda/channels.ts';
 import type { NamedChannel } from './conda/match-spec.ts';
 import { allIndexesIn, allPackagesIn } from './dependencies.ts';
@@ -107,22 +107,22 @@ function locationsInFiles(inputs: ArchiveInputs): Location[] {
 /**
  * The conda channels that the build would contact, after configured mirrors replace the channels that the file names.
  */
-function channelsUsed(policy: Policy, spec: Spec, { conda }: ArchiveInputs): Location[] {
-  if (!conda && spec.format !== 'conda') return [];
+function channelsUsed(policy: Policy, spec: Spec, { conda, condaPackages }: ArchiveInputs): Location[] {
+  if (!conda && !asksForConda(spec)) return [];
   const configured = spec.channels?.length ? spec.channels : (policy.channels ?? []);
   const locationsFor = (channel: NamedChannel | undefined, origin: Origin | undefined, path = ''): Location[] => {
     const url = channel && channelFor(channel, configured)?.url;
     return url ? [{ url: url + path, origin }] : [];
   };
-  if (conda?.kind === 'explicit') {
-    return conda.packages.flatMap(({ channel, subdir, fileName, origin }) =>
-      locationsFor({ name: channel.url }, origin, `/${subdir}/${fileName}`),
-    );
-  }
-  const { file = 'spec.channels', channels = [], specs = [] } = conda ?? {};
+  const listed = (conda?.kind === 'explicit' ? conda.packages : []).flatMap(({ channel, subdir, fileName, origin }) =>
+    locationsFor({ name: channel.url }, origin, `/${subdir}/${fileName}`),
+  );
+  if (conda?.kind === 'explicit' && condaPackages.length === 0) return listed;
+  const { file = 'spec.channels', channels = [], specs = [] } = conda?.kind === 'environment' ? conda : {};
   return [
+    ...listed,
     ...channels.flatMap((channel) => locationsFor(channel, channel.origin)),
-    ...specs.flatMap(({ channel, origin }) => locationsFor(channel, origin)),
+    ...[...specs, ...condaPackages].flatMap(({ channel, origin }) => locationsFor(channel, origin)),
     ...chooseChannels(file, channels, configured).channels.map(({ url }) => ({ url, origin: { file } })),
   ];
 }

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { type Artifact, isZip } from '../api/artifact.ts';
 import type { Spec } from '../api/spec.ts';
+import { jobVariables } from '../api/variables.ts';
 
 export const Settings = z.record(z.string(), z.string());
 export type Settings = z.infer<typeof Settings>;
@@ -46,7 +47,10 @@ export function forKubelet(text: string): string {
 export function settingsFor({ alias, env }: Spec, { url, format, jarUrls }: Omit<Archive, 'alias'>): Settings {
   const archive = { alias, url, format, jarUrls };
   const settings = archiveSettings(archive);
-  const variables = { ...(!isZip(archive) && { PYSPARK_PYTHON: interpreterOf(archive) }), ...env };
+  const variables = {
+    ...(!isZip(archive) && { PYSPARK_PYTHON: interpreterOf(archive) }),
+    ...jobVariables({ env }, archive),
+  };
   for (const [name, value] of Object.entries(variables)) {
     settings[`spark.kubernetes.driverEnv.${name}`] = forKubelet(value);
     // Python workers get their variables from Spark, which expands nothing.

@@ -1,6 +1,6 @@
 /** What in an application or a pod may not work with an environment. */
 import type { Artifact } from '../api/artifact.ts';
-import type { Spec } from '../api/spec.ts';
+import { asksForConda, type Spec } from '../api/spec.ts';
 import type { Application } from './application.ts';
 import { architectureWarnings, podArchitectureWarnings } from './architecture.ts';
 import { isMountedIn } from './delivery.ts';
@@ -35,7 +35,7 @@ export function warningsOf(application: Application, environment?: Spec, artifac
 export function podWarnings(pod: LabelledPod, environment: Spec, artifact?: Artifact): string[] {
   const warnings = artifact ? podArchitectureWarnings(pod, artifact) : [];
   const { name, image = '' } = mainContainer(pod, environment);
-  const hasOwnPython = environment.bundlePython || (artifact ?? environment).format === 'conda';
+  const hasOwnPython = environment.bundlePython || (artifact ? artifact.format === 'conda' : asksForConda(environment));
   if (!hasOwnPython && !isSameImage(image, environment.image)) {
     warnings.push(
       `the container ${name} runs in ${image}, but its environment was built for the Python of ${environment.image}. ` +

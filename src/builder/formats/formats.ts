@@ -1,5 +1,6 @@
 /** The table of archive formats. A new format needs a row here, and a name and a file extension in api/artifact.ts. */
 import type { Format } from '../../api/artifact.ts';
+import { asksForConda } from '../../api/spec.ts';
 import type { BuildContext } from '../context.ts';
 import type { Assembler } from './assembler.ts';
 import { conda } from './conda/format.ts';
@@ -10,5 +11,5 @@ import { venv } from './venv/format.ts';
 export const FORMATS: Record<Format, Assembler> = { venv, conda, pex, pyfiles };
 
 export function formatOf({ spec, inputs }: Pick<BuildContext, 'spec' | 'inputs'>): Format {
-  return spec.format ?? (inputs.conda ? 'conda' : 'venv');
+  return spec.format ?? (inputs.conda || asksForConda(spec) ? 'conda' : 'venv');
 }

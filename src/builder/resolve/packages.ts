@@ -1,3 +1,4 @@
+import { asksForConda } from '../../api/spec.ts';
 import type { ArchiveInputs } from '../../dependencies/inputs.ts';
 import type { BuildContext } from '../context.ts';
 import { refusePathsOutsideSource, resolveOrListFaults } from './faults.ts';
@@ -15,7 +16,7 @@ export async function packagesFor(context: BuildContext): Promise<ResolvedPackag
   for (const warning of inputs.warnings ?? []) warn(warning);
   const unconstrained = await resolveOrListFaults(context);
   // A conda environment has packages of its own, whatever pip adds.
-  if (unconstrained.packages.length === 0 && !inputs.conda && context.spec.format !== 'conda') {
+  if (unconstrained.packages.length === 0 && !inputs.conda && !asksForConda(context.spec)) {
     warn(noPackagesWarning(unconstrained));
   }
   if (!spark) return unconstrained.packages;

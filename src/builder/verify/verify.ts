@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
 import { type Format, isZip } from '../../api/artifact.ts';
 import type { Spec } from '../../api/spec.ts';
+import { jobVariables } from '../../api/variables.ts';
 import { unpackArchive } from '../archive/unpack.ts';
 import { type BuildContext, counted } from '../context.ts';
 import { allEnded } from '../system/all-ended.ts';
@@ -60,7 +61,7 @@ export async function verifyArchive(
     const inherited = withoutVariables(executor.env, /^(PYTHON|PEX_|SPARKENV_)/);
     const PYTHONPATH = [...spark, zip ? resolve(archive) : [], spec.env?.PYTHONPATH || []].flat().join(delimiter);
     const sparkHome = spark.length > 0 && executor.sparkHome ? { SPARK_HOME: resolve(executor.sparkHome) } : {};
-    const given = { python, cwd, env: { ...inherited, ...sparkHome, ...spec.env, PYTHONPATH } };
+    const given = { python, cwd, env: { ...inherited, ...sparkHome, ...jobVariables(spec, { format }), PYTHONPATH } };
 
     const { failed, versions, where, homeWarnings } = await importWithUsableHome(request, given);
     const importWarnings = failOrWarn(failed, checks, spec, spark.length > 0);

@@ -2,11 +2,13 @@
  * What a job's pods must agree on, and the Spark settings that hand it from one pod to the next. A pod that was handed a
  * mount needs only the store, so it is the same whatever has happened to the environment since.
  */
+
 import { z } from 'zod';
 import type { Artifact } from '../../api/artifact.ts';
 import { Failure } from '../../api/failure.ts';
 import { ENVIRONMENT_LABEL, MOUNT_ANNOTATION, MOUNT_LABEL, REVISION_ANNOTATION } from '../../api/names.ts';
 import { ALIAS, type Spec } from '../../api/spec.ts';
+import { jobVariables } from '../../api/variables.ts';
 import { buildTolerationsOf } from '../architecture.ts';
 import { IMAGE_WORK_DIR, POD_ROLES } from '../pods.ts';
 import { Settings } from '../settings.ts';
@@ -28,12 +30,12 @@ const Mount = z.object({
 export type Mount = z.infer<typeof Mount>;
 
 /** `artifact` is absent while the environment is not ready. */
-export function mountOf(environment: string, spec: Spec, artifact?: Pick<Artifact, 'jarUrls'>): Mount {
+export function mountOf(environment: string, spec: Spec, artifact?: Pick<Artifact, 'jarUrls' | 'format'>): Mount {
   const jars = artifact ? artifact.jarUrls : spec.jars;
   return {
     environment,
     alias: spec.alias,
-    env: spec.env,
+    env: jobVariables(spec, artifact),
     image: spec.image,
     pullSecrets: spec.imagePullSecrets?.map(({ name }) => name),
     hasJars: Boolean(jars?.length) || undefined,

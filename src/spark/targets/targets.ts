@@ -1,8 +1,10 @@
 /** The table of targets, and the instructions that `build --for` and `conf --for` print for each target. */
+
 import type { Artifact } from '../../api/artifact.ts';
 import { Failure } from '../../api/failure.ts';
 import { ENVIRONMENT_LABEL } from '../../api/names.ts';
 import type { Spec } from '../../api/spec.ts';
+import { jobVariables } from '../../api/variables.ts';
 import { type Settings, settingsFor } from '../settings.ts';
 import { pysparkShell, sparkSubmit } from './client-mode.ts';
 import { emrServerless } from './emr-serverless.ts';
@@ -40,7 +42,14 @@ export function instructionsFor(name: TargetName, { alias, env }: Spec, artifact
   const external = target.needsS3 && inS3 ? undefined : externalUrl;
   // The gateway serves all of a revision's files side by side.
   const reachable = (own: string): string => (external ? external.replace(/[^/]*$/, own.replace(/.*\//, '')) : own);
-  const archive: ArchiveRef = { alias, env, format, python, url: external ?? url, jarUrls: jarUrls?.map(reachable) };
+  const archive: ArchiveRef = {
+    alias,
+    env: jobVariables({ env }, artifact),
+    format,
+    python,
+    url: external ?? url,
+    jarUrls: jarUrls?.map(reachable),
+  };
   if (/[,#]/.test(archive.url)) {
     throw new Failure(
       'InvalidSpec',

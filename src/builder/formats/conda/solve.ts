@@ -66,7 +66,8 @@ export function dependencyNames({ depends = [] }: Pick<SolvedPackage, 'depends'>
 
 async function fromSpecs(conda: CondaInputsOf<'environment'>, context: BuildContext): Promise<CondaSolution> {
   const { inputs, spec, target } = context;
-  const specs = [...conda.specs, ...pythonSpec(conda.specs, context)];
+  const asked = [...conda.specs, ...inputs.condaPackages];
+  const specs = [...asked, ...pythonSpec(asked, context)];
   const chosen = chooseChannels(conda.file, conda.channels, context.channels);
   for (const warning of chosen.warnings) context.warn(warning);
   const own = specs.map(({ channel, origin }) => {

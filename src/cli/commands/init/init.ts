@@ -20,6 +20,7 @@ interface InitFlags {
   file?: string;
   extra?: string[];
   group?: string[];
+  condaPackage?: string[];
   installProject?: boolean;
   json?: boolean;
 }
@@ -38,7 +39,7 @@ export async function init(path: string, flags: InitFlags): Promise<void> {
     throw new Failure('InvalidSource', `${path} is not a folder. Give the project's folder, and the file with --file.`);
   }
   const { root, file } = withinWorkspace(resolve(path), flags.file);
-  const { image, extra: extras, group: groups, installProject } = flags;
+  const { image, extra: extras, group: groups, condaPackage: condaPackages, installProject } = flags;
   const metadata = { name: flags.name ?? nameFor(path), namespace: flags.namespace };
   for (const name of [metadata.name, metadata.namespace]) {
     if (name === undefined || NAME.test(name)) continue;
@@ -50,6 +51,7 @@ export async function init(path: string, flags: InitFlags): Promise<void> {
     metadata,
     spec: {
       image,
+      condaPackages,
       source: { file, extras, groups, installProject, ...source },
     },
   });
