@@ -40,6 +40,7 @@ def activate(root: str, image_folders: "list[str]") -> None:
     if image_folders:
         add_image_packages(image_folders)
     add_scripts(root)
+    add_jars(root)
     sys.meta_path.append(SparkFinder())
     provide_home(root)
 
@@ -71,6 +72,20 @@ def add_scripts(root: str) -> None:
         folder = os.path.join(root, name)
         if os.path.isdir(folder) and folder not in sys.path:
             sys.path.append(folder)
+
+
+def add_jars(root: str) -> None:
+    """Some jars hold Python too, and `--packages` puts them on the import path. The build lists those that do."""
+    sys.path += [os.path.join(root, "jars", name) for name in words_in(os.path.join(root, "jars", "python.txt"))]
+
+
+def words_in(path: str) -> "list[str]":
+    """The words in a file that most archives lack."""
+    try:
+        with open(path, "rb") as file:
+            return file.read().decode().split()
+    except OSError:
+        return []
 
 
 class PySparkWatcher:
