@@ -8,7 +8,7 @@ import { type BuildContext, counted } from '../../context.ts';
 import { compareNames } from '../../resolve/lock.ts';
 import { PLACEHOLDER_PREFIX } from './launcher.ts';
 import { runRattler } from './rattler.ts';
-import { type CondaSolution, dependencyNames } from './solve.ts';
+import { type CondaSolution, dependencyNames } from './solution.ts';
 
 const PathRecord = z.object({
   _path: z.string(),
