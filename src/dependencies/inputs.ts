@@ -26,6 +26,8 @@ import { refuseMembersFromIndex } from './uv/member-guard.ts';
 export interface ArchiveInputs extends Dependencies {
   /** What `spec.condaPackages` adds to any conda file. */
   condaPackages: CondaSpec[];
+  /** Set when a lost conda archive is rebuilt: the exact builds that it had. They replace Spark's version limits. */
+  lockedCondaBuilds?: string[] | undefined;
   exclude: string[];
   /** Paths within the folder that the spec names as its source, sorted. */
   scripts: string[];

@@ -27,8 +27,6 @@ export type CondaInputs =
       channels: NamedChannel[];
       specs: CondaSpec[];
       variables: [string, string][];
-      /** Set when a lost archive is rebuilt: the exact builds that it had. They replace Spark's version limits. */
-      lockedBuilds?: string[];
     }
   | { kind: 'explicit'; file: string; packages: ExplicitPackage[] };
 

@@ -59,10 +59,8 @@ export function constrainToLock(inputs: ArchiveInputs, lock: string): ArchiveInp
       ? [{ name, extras: [], specifier: `==${version}`, hashes: [`sha256:${file.hashes.sha256}`], origin }]
       : [];
   });
-  const constrained = { ...inputs, constraints: [...inputs.constraints, ...constraints] };
-  if (inputs.conda?.kind !== 'environment') return constrained;
-  const lockedBuilds = tool?.sparkenv.conda?.map(({ name, version, build }) => `${name} ==${version} ${build}`);
-  return { ...constrained, conda: { ...inputs.conda, lockedBuilds } };
+  const lockedCondaBuilds = tool?.sparkenv.conda?.map(({ name, version, build }) => `${name} ==${version} ${build}`);
+  return { ...inputs, constraints: [...inputs.constraints, ...constraints], lockedCondaBuilds };
 }
 
 /** The versions in a revision. Packages from a folder or a repository have none, and are left out. */

@@ -5,8 +5,13 @@ import { readInputs } from '../../../src/dependencies/inputs.ts';
 import { atCommit, constrainToLock } from '../../../src/dependencies/locks/stored-lock.ts';
 import { environment } from '../../support/objects.ts';
 
-test("a stored lock pins pip's files and conda's builds, and leaves what is asked for", () => {
-  const { spec } = environment({ source: { files: { 'environment.yml': 'dependencies: [numpy]' } } });
+test.each([
+  { source: { files: { 'environment.yml': 'dependencies: [numpy]' } } },
+  { source: { files: { 'conda.txt': '@EXPLICIT\nhttps://channel.test/c/linux-64/python-3.11.2-0.conda' } } },
+  { packages: ['pandas'], condaPackages: ['numpy'] },
+  { packages: ['pandas'], format: 'conda' },
+])("a stored lock pins pip's files and conda's builds, and leaves what is asked for: %j", (fields) => {
+  const { spec } = environment(fields);
   const inputs = readInputs(spec, inlineFiles(spec.source));
   const wheels = [
     { name: 'pandas', version: '2.2.3', kind: 'wheel', url: 'https://index.test/pandas.whl', sha256: 'ab' },
@@ -16,9 +21,9 @@ test("a stored lock pins pip's files and conda's builds, and leaves what is aske
     { name: 'numpy', version: '2.1.0', build: 'py311_0', url: 'https://channel.test/numpy', sha256: 'cd' },
   ];
   expect(constrainToLock(inputs, formatLock(wheels, '3.11.2') + toolLock(conda, []))).toMatchObject({
-    requirements: inputs.requirements,
+    ...inputs,
     constraints: [{ name: 'pandas', specifier: '==2.2.3', hashes: ['sha256:ab'] }],
-    conda: { specs: [{ name: 'numpy' }], lockedBuilds: ['numpy ==2.1.0 py311_0'] },
+    lockedCondaBuilds: ['numpy ==2.1.0 py311_0'],
   });
 });
 

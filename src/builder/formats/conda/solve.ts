@@ -57,7 +57,7 @@ async function fromSpecs(conda: CondaInputsOf<'environment'>, context: BuildCont
     // But no channel has to have them.
     optional: direct.filter(isExcluded),
     limits:
-      conda.lockedBuilds ??
+      inputs.lockedCondaBuilds ??
       (context.spark ? sparkLimitsOf(context.spark) : []).map(({ name, specifier }) => name + specifier),
     preferred: context.previous?.conda ?? [],
     strict: spec.indexStrategy !== 'BestMatch',
