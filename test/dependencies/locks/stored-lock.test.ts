@@ -7,7 +7,7 @@ import { environment } from '../../support/objects.ts';
 
 test.each([
   { source: { files: { 'environment.yml': 'dependencies: [numpy]' } } },
-  { source: { files: { 'conda.txt': '@EXPLICIT\nhttps://channel.test/c/linux-64/python-3.11.2-0.conda' } } },
+  { source: { files: { 'conda-linux-64.lock': '@EXPLICIT\nhttps://channel.test/c/linux-64/python-3.11.2-0.conda' } } },
   { packages: ['pandas'], condaPackages: ['numpy'] },
   { packages: ['pandas'], format: 'conda' },
 ])("a stored lock pins pip's files and conda's builds, and leaves what is asked for: %j", (fields) => {
