@@ -14,6 +14,7 @@ const KINDS = {
   UnsuitableFormat: 'stalled',
   HashMismatch: 'stalled',
   PackageBuildFailed: 'stalled',
+  DataFailed: 'stalled',
   ImportFailed: 'stalled',
   VerifyFailed: 'stalled',
   PythonNotFound: 'stalled',

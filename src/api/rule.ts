@@ -8,11 +8,12 @@ interface Rule<T> {
   message: string;
 }
 
-/** Adds a validation rule in both forms, because a zod refinement cannot be exported to the CRD. */
-export function withRule<S extends z.ZodType>(schema: S, { cel, holds, message }: Rule<z.output<S>>): S {
+/** Adds validation rules in both forms, because a zod refinement cannot be exported to the CRD. */
+export function withRule<S extends z.ZodType>(schema: S, ...rules: Rule<z.output<S>>[]): S {
   const meta = schema.meta();
   const earlier = (meta?.['x-kubernetes-validations'] ?? []) as unknown[];
-  return schema
-    .refine(holds, message)
-    .meta({ ...meta, 'x-kubernetes-validations': [...earlier, { rule: cel, message }] });
+  const added = rules.map(({ cel, message }) => ({ rule: cel, message }));
+  return rules
+    .reduce((refined, { holds, message }) => refined.refine(holds, message), schema)
+    .meta({ ...meta, 'x-kubernetes-validations': [...earlier, ...added] });
 }

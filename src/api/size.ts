@@ -1,3 +1,6 @@
+/** The default of the chart's `limits.archiveBytes`. */
+export const DEFAULT_ARCHIVE_BYTES = 10 * 2 ** 30;
+
 const UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB'];
 
 export function formatSize(bytes: number): string {

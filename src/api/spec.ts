@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { Format } from './artifact.ts';
 import { BuildSettings, Image, Reference } from './build-settings.ts';
+import { Data } from './data.ts';
 import { DURATION, durationSeconds } from './duration.ts';
 import { withRule } from './rule.ts';
 import { Source } from './source.ts';
@@ -80,6 +81,9 @@ export const Spec = withRule(
       .max(256)
       .optional()
       .describe('Native libraries and programs from conda, such as `unixodbc`. They make the format `conda`.'),
+    data: Data.optional().describe(
+      'Models and other files that the build downloads or makes, each in a folder of the archive.',
+    ),
     format: Format.optional().describe(
       'The kind of archive. Default: `conda` for a conda file or `condaPackages`, else `venv`.',
     ),
@@ -180,9 +184,15 @@ export const Spec = withRule(
     build: BuildSettings.prefault({}).describe('The pod that builds the archive.'),
   }),
   {
-    cel: 'has(self.source) || (has(self.packages) && size(self.packages) > 0) || (has(self.condaPackages) && size(self.condaPackages) > 0)',
-    holds: ({ source, packages, condaPackages }) => Boolean(source || packages?.length || condaPackages?.length),
+    cel: 'has(self.source) || (has(self.packages) && size(self.packages) > 0) || (has(self.condaPackages) && size(self.condaPackages) > 0) || (has(self.data) && size(self.data) > 0)',
+    holds: ({ source, packages, condaPackages, data }) =>
+      Boolean(source || packages?.length || condaPackages?.length || data?.length),
     message: 'set packages, source or both',
+  },
+  {
+    cel: '!has(self.data) || !has(self.env) || self.data.all(entry, !has(entry.variable) || !(entry.variable in self.env))',
+    holds: ({ data = [], env = {} }) => data.every(({ variable }) => !variable || !Object.hasOwn(env, variable)),
+    message: "a data entry's variable is in env too: remove it from env",
   },
 );
 export type Spec = z.infer<typeof Spec>;

@@ -6,6 +6,7 @@
  *   install/  fetches the files and installs them
  *   formats/  runs the two stages above, and lays the result out as a venv, conda, pex or pyfiles archive
  *   jars/     resolves Maven coordinates before `buildArchive` is called, and finds the jars within packages
+ *   data/     downloads or makes the folders of `spec.data`
  *   archive/  packs it, and writes its lock and SBOM
  *   verify/   unpacks it somewhere else and imports from it
  *
@@ -17,10 +18,13 @@ import { mkdtemp, readdir, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { ArchiveFacts, fileNames, isZip, JAR_NAME, jarFolder, MAX_JARS, revisionOf } from '../api/artifact.ts';
+import { checkData } from '../dependencies/data.ts';
 import { formatLock, toolLock } from './archive/lock-file.ts';
 import { formatSbom } from './archive/sbom.ts';
 import { largestPackages, type PackageSize, sizeWarnings } from './archive/size.ts';
 import type { BuildContext } from './context.ts';
+import { type DataFolder, dataFiles, makeData } from './data/data.ts';
+import { takeSecrets } from './data/secrets.ts';
 import type { Assembly } from './formats/assembler.ts';
 import { FORMATS, formatOf } from './formats/formats.ts';
 import { hasKernel, kernelFiles } from './formats/jupyter-kernel.ts';
@@ -58,20 +62,26 @@ export async function buildArchive(
   output: string,
   executor?: ExecutorSetup,
 ): Promise<BuiltArchive & BuildDetails> {
+  checkData(context.spec);
+  const secrets = takeSecrets(context.spec, process.env);
+
   // Resolve, install and lay out.
   const format = formatOf(context);
   const assembly = await FORMATS[format].assemble(context);
   const { interpreter, linkedPython, wheels, checks, conda = [] } = assembly;
   const jars = await jarsOf(assembly, fromMaven, context);
   const kernel = !isZip({ format }) && hasKernel(assembly.sitePackages) ? await kernelFiles(context.work) : [];
-  const largest = withLargestJars(largestPackages(assembly), jars);
+  const data = await makeData(assembly.sitePackages, secrets, context);
+  const afterJars = [...kernel, ...(await dataFiles(data, context.work))];
+  const dataSizes = data.map(({ name, bytes }) => ({ name: `data/${name}`, bytes, unpacked: true }));
+  const largest = withLargestJars([...largestPackages(assembly), ...dataSizes], jars);
 
   // Pack and verify. The draft has its final extension, by which verification recognises a path inside a zip.
   context.progress('Packing');
   const archive = join(output, fileNames('draft', format).archive);
   await writeFile(archive, '');
   const draftJars = join(output, jarFolder('draft'));
-  const added = placeJars(jars, draftJars, isZip({ format })).then((placed) => [...placed, ...kernel]);
+  const added = placeJars(jars, draftJars, isZip({ format })).then((placed) => [...placed, ...afterJars]);
   const written = assembly.pack(archive, added).finally(() => moveBuildFilesAside(context.work));
   const verified = executor && verifyArchive({ archive, format, checks, written }, executor, context);
   const [packed, warnings = []] = await allEnded([written, verified]);
@@ -85,7 +95,7 @@ export async function buildArchive(
     platform: platformTags(interpreter)[0] ?? interpreter.machine,
     packageCount: wheels.length + conda.length,
   };
-  await writeLockAndSbom(assembly, jars, facts, context, output);
+  await writeLockAndSbom(assembly, jars, data, facts, context, output);
   await rename(archive, archivePath(output, facts));
   if (jars.length > 0) await rename(draftJars, join(output, jarFolder(revisionOf(facts.digest))));
   return { facts, checks, jars: jars.map(({ name }) => name), largest, linkedPython };
@@ -121,6 +131,7 @@ async function moveBuildFilesAside(work: string): Promise<void> {
 async function writeLockAndSbom(
   assembly: Assembly,
   jars: Jar[],
+  data: DataFolder[],
   facts: ArchiveFacts,
   context: BuildContext,
   output: string,
@@ -129,5 +140,5 @@ async function writeLockAndSbom(
   const names = fileNames(revisionOf(facts.digest), facts.format);
   const direct = directNames(installed, context.inputs, wheels);
   await writeFile(join(output, names.lock), formatLock(wheels, facts.python) + toolLock(conda, jars));
-  await writeFile(join(output, names.sbom), formatSbom(facts, wheels, installed, direct, conda, jars));
+  await writeFile(join(output, names.sbom), formatSbom(facts, wheels, installed, direct, conda, jars, data));
 }

@@ -1,6 +1,7 @@
 import type { Spec } from '../api/spec.ts';
 import type { ArchiveInputs } from '../dependencies/inputs.ts';
 import type { PreviousVersions } from '../dependencies/locks/stored-lock.ts';
+import type { Policy } from '../dependencies/policy.ts';
 import type { Location } from '../dependencies/urls/location.ts';
 import type { PackageSources } from './resolve/indexes.ts';
 import type { PythonTool } from './system/tools.ts';
@@ -32,6 +33,10 @@ export interface BuildContext {
   previous?: PreviousVersions | undefined;
   /** Set when the packages are only listed, and nothing will be installed. */
   dryRun?: boolean;
+  /** The chart's limit on where files may come from. A local build has none. */
+  policy?: Policy;
+  /** The chart's limit on the archive's size. A local build has the default. */
+  archiveBytes?: number | undefined;
   /** The path of the uv program. */
   uv: string;
   /** The folder of a pinned Python tool, to put on PYTHONPATH. */

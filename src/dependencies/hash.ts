@@ -4,6 +4,7 @@ import type { SourceFiles } from '../api/source.ts';
 import type { Architecture, Spec } from '../api/spec.ts';
 import { checkCondaFormat, condaKey } from './conda/inputs.ts';
 import { condaPackagesKey } from './conda/spec-packages.ts';
+import { dataKey } from './data.ts';
 import type { LockedPackage, PackageIndex } from './dependencies.ts';
 import { type ArchiveInputs, readInputs } from './inputs.ts';
 import { normalFile, normalText } from './project/normal-file.ts';
@@ -88,6 +89,7 @@ function hashOfInputs(
     verifyRun: spec.verify?.run,
     systemSitePackages: spec.systemSitePackages || undefined,
     jars: spec.jars,
+    data: dataKey(spec),
     repositories: spec.jars?.length ? spec.repositories?.map(locationKey) : undefined,
   };
   const present = Object.entries(hashed).filter(([, value]) => !isAbsent(value));

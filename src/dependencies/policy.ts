@@ -7,6 +7,7 @@ import { GROUP } from '../api/names.ts';
 import { asksForConda, type Index, type Spec } from '../api/spec.ts';
 import { channelFor, chooseChannels } from './conda/channels.ts';
 import type { NamedChannel } from './conda/match-spec.ts';
+import { dataLocations } from './data.ts';
 import { allIndexesIn, allPackagesIn } from './dependencies.ts';
 import { describeOrigin, type Origin } from './files/origin.ts';
 import type { ArchiveInputs } from './inputs.ts';
@@ -27,7 +28,7 @@ export function enforcePolicy(policy: Policy, spec: Spec, inputs: ArchiveInputs 
   checkPod(policy.allowed, spec);
   checkLabels(spec.build.labels ?? {});
   if (policy.allowed.sources.length === 0) return;
-  for (const location of locationsInSpec(spec)) checkLocationAllowed(policy, location);
+  for (const location of [...locationsInSpec(spec), ...dataLocations(spec)]) checkLocationAllowed(policy, location);
   if (hasCoordinates(spec) && !spec.repositories?.length && !policy.repositories?.length) {
     throw refusal(
       'spec.repositories',

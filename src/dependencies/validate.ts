@@ -1,6 +1,7 @@
 import { Failure } from '../api/failure.ts';
 import type { SourceFiles } from '../api/source.ts';
 import type { Architecture, Spec } from '../api/spec.ts';
+import { checkData } from './data.ts';
 import { inputHash } from './hash.ts';
 import { readInputs } from './inputs.ts';
 import { jarRequestsOf } from './jars.ts';
@@ -19,6 +20,7 @@ export function validateAndHash(policy: Policy, spec: Spec, files: SourceFiles, 
     const inputs = spec.source?.git ? undefined : readInputs(spec, files);
     // The result is unused. A malformed entry is reported now, and not by a build pod.
     jarRequestsOf(spec);
+    checkData(spec);
     enforcePolicy(policy, spec, inputs);
     return inputHash(spec, files, architecture, inputs);
   } catch (error) {

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { ObjectName } from '../api/build-settings.ts';
 import { DURATION } from '../api/duration.ts';
+import { DEFAULT_ARCHIVE_BYTES } from '../api/size.ts';
 import { StoreConfig } from '../store/config.ts';
 import { BuildConfig } from './builds/config.ts';
 import { ImageVolumesConfig } from './image-volumes/config.ts';
@@ -30,10 +31,7 @@ export const OperatorConfig = z.strictObject({
       buildTimeout: Duration.optional(),
       /** 0: no quota. */
       namespaceBytes: z.int().min(0).default(0),
-      archiveBytes: z
-        .int()
-        .min(1)
-        .default(10 * 2 ** 30),
+      archiveBytes: z.int().min(1).default(DEFAULT_ARCHIVE_BYTES),
     })
     .prefault({}),
   sweep: z.strictObject({ interval: Duration.default('1h'), gracePeriod: Duration.default('24h') }).prefault({}),

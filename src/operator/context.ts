@@ -25,7 +25,7 @@ export interface OperatorContext {
   /** The namespaces to work in. Empty: all. */
   namespaces: string[];
   /** `buildTimeout` caps `spec.build.timeout`. */
-  limits: BuildLimits & { buildTimeout?: string };
+  limits: BuildLimits & { buildTimeout?: string; archiveBytes?: number };
   /** Starts the process that reads sources. */
   readerCommand: string[];
   metrics: Metrics;

@@ -181,6 +181,65 @@ spec:
                     type: string
                     minLength: 1
                     maxLength: 512
+                data:
+                  description: Models and other files that the build downloads or makes, each in a folder of the archive.
+                  maxItems: 32
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      name:
+                        type: string
+                        maxLength: 63
+                        pattern: ^[A-Za-z0-9][A-Za-z0-9._-]*$
+                        description: The files go into the folder `<alias>/data/<name>`.
+                      variable:
+                        description: A variable that holds the folder's absolute path, during `run` and in every job, such as `NLTK_DATA`.
+                        type: string
+                        maxLength: 128
+                        pattern: ^[A-Za-z_][A-Za-z0-9_]*$
+                        x-kubernetes-validations:
+                          - rule: "!self.matches('^(PATH|PYTHONPATH|PYTHONHOME|PYSPARK_PYTHON|PYSPARK_DRIVER_PYTHON|SPARK_HOME|_?SPARKENV_.*)$')"
+                            message: "Python, Spark or sparkenv needs this variable: choose another"
+                      run:
+                        description: Python code that fills the folder. It starts there, and can import the environment's packages.
+                        type: string
+                        minLength: 1
+                        maxLength: 65536
+                      secretRef:
+                        description: A Secret whose keys are variables for `run` alone.
+                        type: object
+                        properties:
+                          name:
+                            type: string
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                            description: Its name, in the namespace of the environment.
+                        required:
+                          - name
+                      url:
+                        description: A file to download into the folder. A zip or tar archive is unpacked.
+                        type: string
+                        maxLength: 2048
+                        pattern: ^https?:\/\/[^\s/@]+(\/\S*)?$
+                      sha256:
+                        description: The SHA-256 of the file at `url`.
+                        type: string
+                        pattern: ^[0-9a-fA-F]{64}$
+                    required:
+                      - name
+                    x-kubernetes-validations:
+                      - rule: has(self.run) != has(self.url)
+                        message: set exactly one of run and url
+                      - rule: has(self.url) == has(self.sha256)
+                        message: url needs sha256, and sha256 is only for url
+                      - rule: "!has(self.secretRef) || has(self.run)"
+                        message: secretRef is only for run
+                  x-kubernetes-validations:
+                    - rule: self.all(a, self.exists_one(b, a.name == b.name))
+                      message: two entries have the same name
+                    - rule: self.all(a, !has(a.variable) || self.exists_one(b, has(b.variable) && a.variable == b.variable))
+                      message: two entries have the same variable
                 format:
                   description: "The kind of archive. Default: `conda` for a conda file or `condaPackages`, else `venv`."
                   type: string
@@ -485,8 +544,10 @@ spec:
               required:
                 - image
               x-kubernetes-validations:
-                - rule: has(self.source) || (has(self.packages) && size(self.packages) > 0) || (has(self.condaPackages) && size(self.condaPackages) > 0)
+                - rule: has(self.source) || (has(self.packages) && size(self.packages) > 0) || (has(self.condaPackages) && size(self.condaPackages) > 0) || (has(self.data) && size(self.data) > 0)
                   message: set packages, source or both
+                - rule: "!has(self.data) || !has(self.env) || self.data.all(entry, !has(entry.variable) || !(entry.variable in self.env))"
+                  message: "a data entry's variable is in env too: remove it from env"
               description: What the environment holds, and how it is built.
             status:
               description: What was built, and how the builds went.

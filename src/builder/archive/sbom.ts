@@ -1,4 +1,7 @@
 import { type ArchiveFacts, revisionOf } from '../../api/artifact.ts';
+import { withoutQuery } from '../../dependencies/data.ts';
+import { withoutLogins } from '../../dependencies/urls/credentials.ts';
+import type { DataFolder } from '../data/data.ts';
 import type { CondaPackage } from '../formats/conda/install.ts';
 import type { InstalledPackage } from '../install/installed.ts';
 import { keyOf } from '../jars/choose.ts';
@@ -16,6 +19,7 @@ export function formatSbom(
   direct: string[],
   conda: CondaPackage[] = [],
   jars: Jar[] = [],
+  data: DataFolder[] = [],
 ): string {
   const about = new Map(installed.map((each) => [each.name, each]));
   const condaPurlsOf = (names: string[]): string[] => conda.filter(({ name }) => names.includes(name)).map(condaPurl);
@@ -57,12 +61,17 @@ export function formatSbom(
         licenses: licenses(about.get(locked.name)),
       })),
       ...jars.map(jarComponent),
+      ...data.map(dataComponent),
     ],
     dependencies: [
-      { ref: 'environment', dependsOn: [...new Set([...condaDirect, ...purlsOf(direct), ...directJars])] },
+      {
+        ref: 'environment',
+        dependsOn: [...new Set([...condaDirect, ...purlsOf(direct), ...directJars, ...data.map(dataPurl)])],
+      },
       ...conda.map((each) => ({ ref: condaPurl(each), dependsOn: condaPurlsOf(each.requires) })),
       ...packages.map((locked) => ({ ref: purl(locked), dependsOn: purlsOf(about.get(locked.name)?.requires ?? []) })),
       ...jars.map((jar) => ({ ref: jarPurl(jar), dependsOn: jarPurlsOf(jar.maven?.requires) })),
+      ...data.map((folder) => ({ ref: dataPurl(folder), dependsOn: [] })),
     ],
   };
   return `${JSON.stringify(bom, undefined, 2)}\n`;
@@ -113,6 +122,30 @@ function jarComponent(jar: Jar): object {
     hashes: [{ alg: 'SHA-256', content: sha256 }],
     licenses: maven?.licenses.length ? maven.licenses.map((text) => ({ license: { name: text } })) : undefined,
     properties: [{ name: 'sparkenv:jar', value: `jars/${name}` }],
+  };
+}
+
+/** Data has no version, so the start of its files' digest stands for one. */
+function dataVersion({ digest }: DataFolder): string {
+  return digest.slice(0, 12);
+}
+
+function dataPurl(folder: DataFolder): string {
+  return `pkg:generic/data/${folder.name}@${dataVersion(folder)}`;
+}
+
+/** The hash is that of the download, or for `run` the files' digest. */
+function dataComponent(folder: DataFolder): object {
+  const { name, variable, url, sha256, digest } = folder;
+  return {
+    'bom-ref': dataPurl(folder),
+    type: 'data',
+    name,
+    version: dataVersion(folder),
+    purl: dataPurl(folder),
+    hashes: [{ alg: 'SHA-256', content: sha256?.toLowerCase() ?? digest }],
+    externalReferences: url ? [{ type: 'distribution', url: withoutLogins(withoutQuery(url)) }] : undefined,
+    properties: variable ? [{ name: 'sparkenv:variable', value: variable }] : undefined,
   };
 }
 

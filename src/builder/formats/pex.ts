@@ -55,7 +55,18 @@ async function resolve(context: BuildContext): Promise<ResolvedPackage[]> {
 
 async function assemble(context: BuildContext): Promise<Assembly> {
   const { target, work } = context;
-  const { wheels, installed, sitePackages, checks } = await virtualenvOf(await resolve(context), context);
+  const {
+    root: virtualenv,
+    wheels,
+    installed,
+    sitePackages,
+    checks,
+  } = await virtualenvOf(await resolve(context), context);
+  if (context.spec.data?.some(({ run }) => run)) {
+    // A data entry's code runs in the virtual environment, and must find there what a job finds in the PEX.
+    await addScripts(virtualenv, context);
+    await addActivation(sitePackages, imageFoldersFor(target, context));
+  }
   const root = join(work, 'pex');
   await mkdir(join(root, 'bin'), { recursive: true });
   await writeFile(join(root, 'bin', 'python'), LAUNCHER, { mode: 0o755 });

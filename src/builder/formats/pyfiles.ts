@@ -2,6 +2,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { Failure } from '../../api/failure.ts';
+import { checkData } from '../../dependencies/data.ts';
 import { type ArchiveEntry, listTree } from '../archive/tree.ts';
 import { packZip, refuseZip64 } from '../archive/zip.ts';
 import type { BuildContext } from '../context.ts';
@@ -33,6 +34,7 @@ async function resolve(context: BuildContext): Promise<ResolvedPackage[]> {
 }
 
 async function resolveAndWarn(context: BuildContext): Promise<ResolvedPackage[]> {
+  checkData(context.spec);
   refuseAnotherPython(context);
   const packages = await packagesFor(context);
   for (const warning of pathWarnings(packages)) context.warn(warning);

@@ -69,6 +69,11 @@ export function repositorySecretPrefix(position: number): string {
   return `SPARKENV_REPOSITORY_${position}_`;
 }
 
+/** The build step gets the keys of the Secret of `data[position]` as variables with this prefix. */
+export function dataSecretPrefix(position: number): string {
+  return `SPARKENV_DATA_${position}_`;
+}
+
 /** The prepare step gets the keys of the repository's Secret as variables with this prefix. */
 export const GIT_SECRET_PREFIX = 'SPARKENV_GIT_';
 
@@ -92,6 +97,8 @@ const Request = z.object({
   /** Set in place of `previousLock` when the request has no room for it. */
   previousLockOmitted: z.boolean().optional(),
   allowed: Allowed.prefault({}),
+  /** The chart's `limits.archiveBytes`. */
+  archiveBytes: z.number().optional(),
   files: z.array(z.tuple([z.string(), z.base64()])),
 });
 

@@ -1,6 +1,6 @@
 /** The steps of a build pod that work only with its volumes. The upload step is in cli/commands/job.ts. */
 import { constants } from 'node:fs';
-import { cp, open, readdir, readFile, writeFile } from 'node:fs/promises';
+import { chmod, cp, open, readdir, readFile, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { Failure } from '../../api/failure.ts';
 import { formatSize } from '../../api/size.ts';
@@ -61,6 +61,9 @@ export async function prepareStep({ mounts, imageTools, imagePythonTools, env, l
   for (const part of tool ? [...parts, join(imagePythonTools, tool)] : parts) {
     await cp(part, join(mounts.tools, basename(part)), { recursive: true, verbatimSymlinks: true });
   }
+  // Linux hides the memory and the variables of a process whose program its user may run but not read. Otherwise any
+  // code in the build container could read every Secret there from /proc/1/environ.
+  if (spec.data?.some(({ run }) => run)) await chmod(join(mounts.tools, 'ld.so'), 0o111);
   return { commit };
 }
 
@@ -131,6 +134,8 @@ export async function buildStep(container: Container): Promise<StepReport> {
     channels: withSecrets(spec.channels?.length ? spec.channels : (defaults.channels ?? []), env, channelSecretPrefix),
     ...(await findBuildRuntimes(spec, env, () => readFile(join(work, TARGET_FILE), 'utf8').then(JSON.parse))),
     previous: previousLock ? previousVersions(previousLock) : undefined,
+    policy: { ...defaults, allowed: request.allowed },
+    archiveBytes: request.archiveBytes,
     uv: join(tools, 'uv'),
     tool: async (name) => join(tools, name),
     work,

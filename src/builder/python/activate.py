@@ -41,6 +41,7 @@ def activate(root: str, image_folders: "list[str]") -> None:
         add_image_packages(image_folders)
     add_scripts(root)
     add_jars(root)
+    set_data_variables(root)
     sys.meta_path.append(SparkFinder())
     provide_home(root)
 
@@ -77,6 +78,13 @@ def add_scripts(root: str) -> None:
 def add_jars(root: str) -> None:
     """Some jars hold Python too, and `--packages` puts them on the import path. The build lists those that do."""
     sys.path += [os.path.join(root, "jars", name) for name in words_in(os.path.join(root, "jars", "python.txt"))]
+
+
+def set_data_variables(root: str) -> None:
+    """A value that is already set is replaced: it may be the image's, or a path on the driver."""
+    for word in words_in(os.path.join(root, "data", ".sparkenv-variables")):
+        variable, _, name = word.partition("=")
+        os.environ[variable] = os.path.join(root, "data", name)
 
 
 def words_in(path: str) -> "list[str]":

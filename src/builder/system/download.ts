@@ -15,6 +15,8 @@ import { type ProxyServer, proxyFor } from './proxy.ts';
 interface Access {
   sources: Pick<BuildContext['sources'], 'all'>;
   inputs: Pick<BuildContext['inputs'], 'trustedHosts'>;
+  /** Throws if a redirect to this URL must not be followed. */
+  checkRedirect?(url: URL): void;
 }
 
 const MAX_REDIRECTS = 10;
@@ -42,6 +44,7 @@ export async function openUrl(url: URL, access: Access, redirects = 0): Promise<
   response.destroy();
   if (statusCode >= 300 && statusCode < 400 && headers.location && redirects < MAX_REDIRECTS) {
     const next = new URL(headers.location, url);
+    access.checkRedirect?.(next);
     if (/^https?:$/.test(next.protocol)) return openUrl(next, access, redirects + 1);
   }
   throw new RequestError(url, `${statusCode} ${http.STATUS_CODES[statusCode] ?? ''}`.trim(), statusCode);

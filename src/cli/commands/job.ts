@@ -28,6 +28,8 @@ const STEPS: Record<PodStep, (container: Container) => Promise<StepReport>> = {
 
 /** `sparkenv job STEP`: runs one container of a build pod, and writes its report as the termination message. */
 export async function job(step: PodStep): Promise<void> {
+  // Without a listener, this signal opens Node's debugger, through which a child could read the step's Secrets.
+  process.on('SIGUSR1', () => {});
   const { stage: log, warn } = showProgress();
   const report = await runStep(step, {
     mounts: MOUNTS,

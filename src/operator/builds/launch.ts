@@ -42,13 +42,21 @@ export async function launch(
 async function requestFor(
   build: Build,
   resolved: ResolvedSpec,
-  { config, revisions }: OperatorContext,
+  { config, limits, revisions }: OperatorContext,
 ): Promise<BuildRequest> {
   const { environment, files, architecture, inputHash, rebuild } = resolved;
   const { metadata, spec, status } = environment;
   const { indexes, channels, repositories, caBundle, allowed } = config;
   const defaults = { indexes, channels, repositories, caBundle };
-  const request: BuildRequest = { name: metadata.name, spec, files, architecture, defaults, allowed };
+  const request: BuildRequest = {
+    name: metadata.name,
+    spec,
+    files,
+    architecture,
+    defaults,
+    allowed,
+    archiveBytes: limits.archiveBytes,
+  };
   if (status.artifact && !rebuild?.due && !isBackground(build)) {
     const lock = await revisions.lock(metadata.namespace ?? '', status.artifact.revision);
     // Unchanged inputs mean that the store has lost the archive. Its lock and commit give the same packages again.

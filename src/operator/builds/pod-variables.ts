@@ -3,6 +3,7 @@ import type { V1EnvFromSource, V1EnvVar } from '@kubernetes/client-node';
 import type { Index, Spec } from '../../api/spec.ts';
 import {
   channelSecretPrefix,
+  dataSecretPrefix,
   GIT_SECRET_PREFIX,
   indexSecretPrefix,
   repositorySecretPrefix,
@@ -10,8 +11,8 @@ import {
 import { hasCoordinates } from '../../dependencies/jars.ts';
 import type { BuildConfig } from './config.ts';
 
-function secrets(locations: Index[], prefixOf: (position: number) => string): V1EnvFromSource[] {
-  return locations.flatMap(({ secretRef }, position) => (secretRef ? [{ secretRef, prefix: prefixOf(position) }] : []));
+function secrets(owners: Pick<Index, 'secretRef'>[], prefixOf: (position: number) => string): V1EnvFromSource[] {
+  return owners.flatMap(({ secretRef }, position) => (secretRef ? [{ secretRef, prefix: prefixOf(position) }] : []));
 }
 
 export function packageSecrets(spec: Spec, config: BuildConfig): V1EnvFromSource[] {
@@ -19,6 +20,10 @@ export function packageSecrets(spec: Spec, config: BuildConfig): V1EnvFromSource
     ...secrets(spec.indexes?.length ? spec.indexes : config.indexes, indexSecretPrefix),
     ...secrets(spec.channels?.length ? spec.channels : config.channels, channelSecretPrefix),
   ];
+}
+
+export function dataSecrets({ data = [] }: Spec): V1EnvFromSource[] {
+  return secrets(data, dataSecretPrefix);
 }
 
 /** A build with no coordinates gets none, so that a namespace need not have the Secret of the chart's repository. */

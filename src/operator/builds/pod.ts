@@ -12,7 +12,7 @@ import {
 } from '../../builder/pod/contract.ts';
 import { hasCoordinates } from '../../dependencies/jars.ts';
 import type { BuildConfig } from './config.ts';
-import { gitSecret, networkVariables, packageSecrets, repositorySecrets } from './pod-variables.ts';
+import { dataSecrets, gitSecret, networkVariables, packageSecrets, repositorySecrets } from './pod-variables.ts';
 
 export interface PodPlan {
   /** The name of the Job and of its request's ConfigMap. */
@@ -103,7 +103,11 @@ export function buildPod({ name, spec, inputHash, architecture, gatewayUrl, conf
         ...sparkImage,
         image: spec.build.image ?? spec.image,
         env: networkVariables(config),
-        envFrom: [...packageSecrets(spec, config), ...(spec.build.image ? [] : repositorySecrets(spec, config))],
+        envFrom: [
+          ...packageSecrets(spec, config),
+          ...(spec.build.image ? [] : repositorySecrets(spec, config)),
+          ...dataSecrets(spec),
+        ],
         volumeMounts: [
           readOnly('request'),
           readOnly('tools'),

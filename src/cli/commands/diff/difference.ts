@@ -21,7 +21,7 @@ export type RevisionContents = Facts & Sbom;
 /** `from` and `to` are versions. They are equal when a package kept its version but came from a different file. */
 interface Change {
   name: string;
-  kind: 'pip' | 'conda' | 'jar';
+  kind: 'pip' | 'conda' | 'jar' | 'data';
   from?: string;
   to?: string;
 }
@@ -61,6 +61,7 @@ function nameOf({ group, name, purl }: Component): string {
 }
 
 function kindOf({ purl }: Component): Change['kind'] {
+  if (purl.startsWith('pkg:generic/data/')) return 'data';
   if (/^pkg:maven\/|^pkg:generic\/[^@]+\.jar\?/.test(purl)) return 'jar';
   return purl.startsWith('pkg:conda/') ? 'conda' : 'pip';
 }

@@ -1,0 +1,68 @@
+/** Makes the folder of each entry of `spec.data`, and lists what they add to the archive. */
+import { lstatSync } from 'node:fs';
+import { mkdir, writeFile } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { type DataEntry, describeEntry, inNameOrder } from '../../api/data.ts';
+import { durationSeconds } from '../../api/duration.ts';
+import { Failure } from '../../api/failure.ts';
+import { DEFAULT_ARCHIVE_BYTES } from '../../api/size.ts';
+import type { ArchiveEntry } from '../archive/tree.ts';
+import type { BuildContext } from '../context.ts';
+import { type FolderContents, readContents } from './contents.ts';
+import { downloadEntry } from './download.ts';
+import { runEntry } from './run.ts';
+import type { DataSecrets } from './secrets.ts';
+import { VARIABLES_FILE, variablesText } from './variables.ts';
+
+export type DataFolder = DataEntry & FolderContents;
+
+/** The longest delay that a timer accepts. */
+const LONGEST_MS = 2 ** 31 - 1;
+
+/** `sitePackages` is that of the finished environment, in the build folder. */
+export async function makeData(
+  sitePackages: string,
+  secrets: DataSecrets,
+  context: BuildContext,
+): Promise<DataFolder[]> {
+  const { spec, work, archiveBytes = DEFAULT_ARCHIVE_BYTES } = context;
+  const root = resolve(sitePackages, '..', '..', '..');
+  const entries = inNameOrder(spec.data);
+  for (const entry of entries) refuseClash(entry, root);
+  // In a cluster, the Job's own deadline comes first.
+  const deadline = Date.now() + Math.min(durationSeconds(spec.build.timeout) * 1000, LONGEST_MS);
+  const made: DataFolder[] = [];
+  for (const entry of entries) {
+    const folder = join(work, 'data', entry.name);
+    await mkdir(folder, { recursive: true });
+    const secret = secrets.get(entry.name) ?? {};
+    const room = archiveBytes - made.reduce((sum, { bytes }) => sum + bytes, 0);
+    const madeIn = entry.url
+      ? await downloadEntry(entry, { folder, room, deadline }, context)
+      : await runEntry(entry, { folder, root, secret, deadline }, context);
+    made.push({ ...entry, ...(await readContents(entry, { folder, madeIn, secret }, context)) });
+  }
+  return made;
+}
+
+/** A package may install a `data` folder of its own, which the entries then share. */
+function refuseClash(entry: DataEntry, root: string): void {
+  const find = (name: string): ReturnType<typeof lstatSync> => lstatSync(join(root, name), { throwIfNoEntry: false });
+  const [path, remedy] =
+    find('data')?.isDirectory() === false
+      ? ['data', 'It is not a folder, so remove that package or the entry.']
+      : [`data/${entry.name}`, 'Give the entry another name.'];
+  if (!find(path)) return;
+  throw new Failure('DataFailed', `${describeEntry(entry)}: a package has already installed \`${path}\`. ${remedy}`);
+}
+
+export async function dataFiles(folders: DataFolder[], work: string): Promise<ArchiveEntry[]> {
+  if (folders.length === 0) return [];
+  const [path, text] = [join(work, VARIABLES_FILE), variablesText(folders)];
+  await writeFile(path, text);
+  return [
+    { type: 'Directory', name: 'data' },
+    { type: 'File', name: VARIABLES_FILE, path, size: text.length, executable: false },
+    ...folders.flatMap(({ files }) => files),
+  ];
+}

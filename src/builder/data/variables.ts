@@ -1,0 +1,8 @@
+/** The file from which python/activate.py sets each entry's `variable`. Only it knows where the archive lies. */
+import type { DataEntry } from '../../api/data.ts';
+
+export const VARIABLES_FILE = 'data/.sparkenv-variables';
+
+export function variablesText(entries: DataEntry[]): string {
+  return entries.map(({ name, variable }) => (variable ? `${variable}=${name}\n` : '')).join('');
+}
