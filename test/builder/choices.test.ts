@@ -33,7 +33,7 @@ test.each([
   ['own', 'own/__init__.py jobs/__init__.py', ['jobs', 'own']],
 ])('the modules of %s', (name, paths, modules, sideModules = []) => {
   const files = new Map(paths.split(' ').map((path) => [path, '']));
-  expect(modulesToImport([{ name, files }], undefined, 'own')).toEqual({ modules, sideModules });
+  expect(modulesToImport([{ name, files }], undefined, 'own')).toEqual({ modules, sideModules, likelyModules: [] });
 });
 
 test("the chart's indexes apply only when neither the spec nor the file names the main one", () => {

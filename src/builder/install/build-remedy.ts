@@ -1,5 +1,6 @@
 /** Advice for a package whose source did not compile. */
 import type { Interpreter } from '../target/interpreter.ts';
+import { type CondaSettings, condaChange } from '../verify/native.ts';
 
 /**
  * Maps a package that must be compiled, or a system library that a package needs, to an alternative that needs neither.
@@ -15,6 +16,9 @@ const PREBUILT_ALTERNATIVES: [RegExp, string][] = [
   [/^pycrypto(?![\w-])/, 'pycryptodome'],
   [/^sklearn(?![\w-])/, 'scikit-learn'],
 ];
+
+/** Packages with no wheel for Linux, which conda-forge has compiled under the same name. */
+const CONDA_BUILDS = ['gdal', 'gssapi', 'mysqlclient', 'psycopg2', 'pycairo', 'pykerberos', 'python-ldap'];
 
 const CAUSES: [RegExp, string][] = [
   [/(pg_config|mysql_config|pkg-config|cmake|cargo)\b.{0,30}not found/i, 'It needs the program $1.'],
@@ -40,10 +44,17 @@ export function gitRemedy(code: string): string {
 }
 
 /** Why a package's source did not build, and what to do. */
-export function buildRemedy(name: string, output: string, { libc, version }: Interpreter): string {
+export function buildRemedy(
+  name: string,
+  output: string,
+  { libc, version }: Interpreter,
+  spec: CondaSettings = {},
+): string {
   const cause = CAUSES.flatMap(([pattern, text]) => pattern.exec(output)?.[0].replace(pattern, text) ?? []).slice(0, 1);
   const old = Number(/^glibc 2\.(\d+)/.exec(libc)?.[1]) < USUAL_GLIBC;
   const binary = prebuiltAlternative(name);
+  const compiled = CONDA_BUILDS.find((each) => each === name.split('==')[0]);
+  const conda = compiled && condaChange([compiled], { ...spec, libc });
   return [
     ...cause,
     ...(old ? [`Its wheels may need a newer glibc than ${libc}.`] : []),
@@ -52,5 +63,6 @@ export function buildRemedy(name: string, output: string, { libc, version }: Int
       : []),
     binary ? `Ask for ${binary} instead,` : `Choose a version that has a wheel for Python ${version},`,
     'or set spec.build.image to an image with compilers and headers.',
+    ...(conda ? [`Or take conda's build of it: ${conda}.`] : []),
   ].join(' ');
 }

@@ -15,16 +15,24 @@ import re
 import sys
 import traceback
 
+# What the dynamic loaders of glibc, musl and macOS say.
+LOADER_ERROR = re.compile(
+    r"cannot open shared object file|undefined symbol|version \S+ not found|ELF (header|class)|static TLS block"
+    r"|Error (loading shared library|relocating)|dlopen\("
+)
 
-def missing_module(error: BaseException | None) -> str | None:
-    """The module whose absence led to the error. Packages often wrap that error in one of their own."""
-    seen = set()
-    while error is not None and id(error) not in seen:
-        if isinstance(error, ModuleNotFoundError) and error.name:
-            return error.name
-        seen.add(id(error))
+
+def chain_of(error: BaseException | None) -> list[BaseException]:
+    """The error and those that led to it, the last first. Packages often wrap an error in one of their own."""
+    chain: list[BaseException] = []
+    while error is not None and not any(error is each for each in chain):
+        chain.append(error)
         error = error.__cause__ or error.__context__
-    return None
+    return chain
+
+
+def text_of(error: BaseException) -> str:
+    return "".join(traceback.format_exception_only(type(error), error)).strip()
 
 
 def unset_variable(error: BaseException, text: str) -> str | None:
@@ -57,12 +65,14 @@ def try_import(target: str) -> dict[str, object]:
     try:
         load(target)
     except BaseException as error:  # A module may call sys.exit().
-        missing = missing_module(error)
-        text = "".join(traceback.format_exception_only(type(error), error)).strip()
+        chain = chain_of(error)
+        missing = next((each.name for each in chain if isinstance(each, ModuleNotFoundError) and each.name), None)
+        text = text_of(error)
         return {
             "event": "failed",
             "target": target,
             "error": text,
+            "loaderError": next(filter(LOADER_ERROR.search, map(text_of, chain)), None),
             "missing": missing,
             "hasParent": missing is not None and has_parent(missing),
             "variable": unset_variable(error, text),
@@ -94,11 +104,18 @@ def versions_of(packages: list[str]) -> dict[str, str]:
     return versions
 
 
+def programs_among(names: list[str]) -> list[str]:
+    """The programs that are on the PATH, which activation has set."""
+    folders = os.get_exec_path()
+    return [name for name in names if any(os.access(os.path.join(folder, name), os.X_OK) for folder in folders)]
+
+
 def main() -> None:
     del sys.path[0]  # This script's folder must not shadow an installed package.
     request = json.load(sys.stdin)
     with open(sys.argv.pop(), "w", buffering=1) as results:
-        print(json.dumps({"event": "found", "versions": versions_of(request["packages"])}), file=results)
+        found = {"versions": versions_of(request["packages"]), "programs": programs_among(request["programs"])}
+        print(json.dumps({"event": "found", **found}), file=results)
         for target in request["required"] + request["optional"]:
             print(json.dumps({"event": "started", "target": target}), file=results)
             if target in request["optional"]:

@@ -3,9 +3,8 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import { sortedSet } from '../../dependencies/requirements/requirement.ts';
 import type { BuildContext } from '../context.ts';
-import type { InstalledPackage } from '../install/installed.ts';
 import { sitePackagesOf } from '../target/interpreter.ts';
-import { modulesToImport } from './modules.ts';
+import { type AskedPackage, modulesToImport } from './modules.ts';
 import { Needs, needsOf } from './needs.ts';
 import { ScriptImport, scriptImportsOf } from './script-imports.ts';
 
@@ -15,8 +14,12 @@ export const Checks = z.object({
   modules: z.array(z.string()),
   /** The other modules of the packages that were asked for. */
   sideModules: z.array(z.string()),
+  /** Modules that a job is likely to use, such as `sedona.spark`, but may not. Any failure of one is a warning. */
+  likelyModules: z.array(z.string()),
   scriptImports: z.array(ScriptImport),
   needs: Needs,
+  /** The image's C library, which decides whether conda can be a remedy. */
+  libc: z.string(),
 });
 export type Checks = z.infer<typeof Checks>;
 
@@ -25,19 +28,21 @@ export interface InstalledEnvironment {
   /** The folder that has its `bin/python`. */
   root: string;
   /** The packages that the user asked for directly. */
-  asked: Pick<InstalledPackage, 'name' | 'files'>[];
+  asked: AskedPackage[];
 }
 
 export async function checksFor({ root, asked }: InstalledEnvironment, context: BuildContext): Promise<Checks> {
-  const { spec, inputs, interpreter } = context;
+  const { spec, inputs, interpreter, target } = context;
+  const sitePackages = join(root, sitePackagesOf(interpreter));
   return {
     ...modulesToImport(asked, spec.verify, inputs.project?.name),
-    scriptImports: await scriptImportsOf(context),
-    needs: await needsOf(join(root, sitePackagesOf(interpreter)), context),
+    scriptImports: await scriptImportsOf(sitePackages, context),
+    needs: await needsOf(sitePackages, context),
+    libc: target.libc,
   };
 }
 
-/** The imports whose failure is at most a warning. */
+/** The side modules and the scripts' imports, whose failure is at most a warning. */
 export function optionalImports({ modules, sideModules, scriptImports }: Checks): string[] {
   const targets = [...sideModules, ...scriptImports.map(({ target }) => target)];
   return sortedSet(targets).filter((target) => !modules.includes(target));

@@ -3,12 +3,12 @@ import { Failure } from '../../api/failure.ts';
 import type { Spec } from '../../api/spec.ts';
 import { redact } from '../../dependencies/urls/credentials.ts';
 import { type Checks, optionalImports } from './checks.ts';
-import { importRemedy, missingModuleOf } from './import-remedy.ts';
+import { failsInNativeCode, importRemedy, missingModuleOf, type Settings } from './import-remedy.ts';
 import type { FailedImport } from './imports.ts';
 import { dottedName, isWithin, packageAmong, packageOf, SPARK_PACKAGES, statementOf } from './module-names.ts';
 
 /** A build's warnings share one short termination message. */
-const SCRIPT_WARNINGS = 3;
+const WARNINGS_OF_A_KIND = 3;
 const NAMES_SHOWN = 6;
 const ERROR_LENGTH = 140;
 
@@ -19,10 +19,11 @@ const ERROR_LENGTH = 140;
 export function failOrWarn(failed: FailedImport[], checks: Checks, spec: Spec, hasSpark: boolean): string[] {
   const leftToImage = ({ missing }: FailedImport): string | undefined =>
     hasSpark || !missing ? undefined : packageAmong(missing, spec.exclude);
-  const optional = optionalImports(checks);
+  const settings = { ...spec, libc: checks.libc };
+  const optional = [...optionalImports(checks), ...checks.likelyModules];
   const main = failed.filter(({ target }) => !optional.includes(target));
   const [first, ...others] = main.filter((each) => !leftToImage(each));
-  if (first) throw importFailure(first, others, spec);
+  if (first) throw importFailure(first, others, settings);
 
   const isSparks = (name = ''): boolean => SPARK_PACKAGES.includes(name);
   const unverified = main.map((each) => {
@@ -32,19 +33,40 @@ export function failOrWarn(failed: FailedImport[], checks: Checks, spec: Spec, h
   });
   const lacksSpark = ({ missing }: FailedImport): boolean => !hasSpark && isSparks(missing ?? '');
   const rest = failed.filter((each) => !main.includes(each) && !lacksSpark(each));
-  return [...unverified, ...scriptWarnings(rest, checks, spec), ...sideWarnings(rest, checks)];
+  const isInScripts = ({ target }: FailedImport): boolean =>
+    checks.scriptImports.some((each) => isWithin(dottedName(each.target), dottedName(target)));
+  const unused = rest.filter((each) => !isInScripts(each));
+  // What a module lacks is no news if the user has left it to the image.
+  const isBroken = (each: FailedImport): boolean =>
+    failsInNativeCode(each) || (checks.likelyModules.includes(each.target) && !leftToImage(each));
+  return [
+    ...unverified,
+    ...scriptWarnings(rest, checks, settings),
+    ...brokenWarnings(unused.filter(isBroken), settings),
+    ...sideWarnings(unused.filter((each) => !isBroken(each))),
+  ];
 }
 
-function importFailure(first: FailedImport, others: FailedImport[], spec: Spec): Failure {
+export function clashWarnings(clashing: FailedImport[]): string[] {
+  const [first] = clashing;
+  if (!first) return [];
+  const names = listed(clashing.map(({ target }) => `\`${dottedName(target)}\``));
+  return [
+    `Works alone, but not after the other imports: ${names} (${briefly(first)}). If a job uses them together, import it first, or choose versions that work together.`,
+  ];
+}
+
+function importFailure(first: FailedImport, others: FailedImport[], settings: Settings): Failure {
   const also = others.length > 0 ? `\nThese failed too: ${others.map(({ target }) => target).join(', ')}.` : '';
+  const errors = [...new Set([first.loaderError ?? first.error, first.error])].join('\n').slice(0, 1200);
   return new Failure(
     'ImportFailed',
-    `import ${first.target} failed in the finished archive. ${importRemedy(first, spec)}\n${first.error.slice(0, 1200)}${also}`,
+    `import ${first.target} failed in the finished archive. ${importRemedy(first, settings)}\n${errors}${also}`,
   );
 }
 
 /** One warning for each cause, at the first line that meets it. */
-function scriptWarnings(failed: FailedImport[], { scriptImports }: Checks, spec: Spec): string[] {
+function scriptWarnings(failed: FailedImport[], { scriptImports }: Checks, settings: Settings): string[] {
   const byCause = new Map<string, string>();
   for (const { target, file, line } of scriptImports) {
     const failure = failed.find((each) => each.target === target);
@@ -53,20 +75,31 @@ function scriptWarnings(failed: FailedImport[], { scriptImports }: Checks, spec:
     const cause = missing ? (packageOf(missing) ?? failure.missing ?? missing) : target.replace(/[.:].*/, '');
     const isItself = missing && isWithin(dottedName(target), missing);
     const detail = isItself ? '' : ` (${briefly(failure)})`;
-    const remedy = importRemedy(failure, spec, { inScript: true });
+    const remedy = importRemedy(failure, settings, { inScript: true });
     if (!byCause.has(cause))
       byCause.set(cause, `${file} line ${line}: ${statementOf(target)} fails${detail}. ${remedy}`);
   }
-  const more = [...byCause.keys()].slice(SCRIPT_WARNINGS);
-  const shown = [...byCause.values()].slice(0, SCRIPT_WARNINGS);
+  const more = [...byCause.keys()].slice(WARNINGS_OF_A_KIND);
+  const shown = [...byCause.values()].slice(0, WARNINGS_OF_A_KIND);
   return more.length > 0 ? [...shown, `More imports in the scripts fail, for want of ${listed(more)}.`] : shown;
 }
 
+/** Each gets its remedy, because a job is likely to meet it. */
+function brokenWarnings(failed: FailedImport[], settings: Settings): string[] {
+  const shown = failed.slice(0, WARNINGS_OF_A_KIND).map((each) => {
+    const remedy = importRemedy(each, settings);
+    const skip = remedy.includes('verify.skip')
+      ? ''
+      : ` If no job uses it, list \`${each.target}\` in \`spec.verify.skip\`.`;
+    return `\`import ${each.target}\` fails (${briefly(each)}). ${remedy}${skip}`;
+  });
+  const more = failed.slice(WARNINGS_OF_A_KIND).map(({ target }) => target);
+  return more.length > 0 ? [...shown, `More modules do not import: ${listed(more)}.`] : shown;
+}
+
 /** A side module that only lacks another package is an optional integration, and is no fault until a script uses it. */
-function sideWarnings(failed: FailedImport[], { sideModules, scriptImports }: Checks): string[] {
-  const broken = failed
-    .filter(({ target }) => sideModules.includes(target) && !scriptImports.some((each) => each.target === target))
-    .filter(({ missing, hasParent }) => !missing || hasParent);
+function sideWarnings(failed: FailedImport[]): string[] {
+  const broken = failed.filter(({ missing, hasParent }) => !missing || hasParent);
   const [first] = broken;
   if (!first) return [];
   const names = listed(broken.map(({ target }) => target));
@@ -75,8 +108,8 @@ function sideWarnings(failed: FailedImport[], { sideModules, scriptImports }: Ch
   ];
 }
 
-function briefly({ error }: FailedImport): string {
-  const [line = ''] = redact(error).split('\n');
+function briefly({ error, loaderError }: FailedImport): string {
+  const [line = ''] = redact(loaderError ?? error).split('\n');
   return line.length > ERROR_LENGTH ? `${line.slice(0, ERROR_LENGTH)}…` : line.replace(/\.$/, '');
 }
 

@@ -3,8 +3,10 @@ import type { Spec } from '../../api/spec.ts';
 import { prebuiltAlternative } from '../install/build-remedy.ts';
 import type { FailedImport } from './imports.ts';
 import { dottedName, isWithin, packageAmong, packageOf, SPARK_PACKAGES } from './module-names.ts';
+import { type CondaSettings, condaPackagesFor, missingLibrary, supplyRemedy } from './native.ts';
 
-type Settings = Partial<Pick<Spec, 'exclude' | 'format' | 'systemSitePackages' | 'verify'>>;
+/** The spec, and the image's C library. */
+export type Settings = CondaSettings & Partial<Pick<Spec, 'exclude' | 'systemSitePackages' | 'verify'>>;
 
 /** Modules that their package has dropped, each with a requirement that still has it. */
 const DROPPED = new Map([
@@ -25,7 +27,7 @@ const DROPPED_BY_PYTHON = {
 const OPTIONAL_IN_PYTHON = /^(tkinter|_(tkinter|bz2|lzma|sqlite3|ssl|ctypes|curses))$/;
 
 export function importRemedy(failure: FailedImport, spec: Settings = {}, { inScript = false } = {}): string {
-  const { error, variable } = failure;
+  const { error, loaderError, variable } = failure;
   if (spec.format === 'pyfiles' && /^(NotADirectoryError|FileNotFoundError|OSError).*\.zip\//.test(error)) {
     return 'It opens a file by path, which a zip does not allow. Set format: venv.';
   }
@@ -36,16 +38,28 @@ export function importRemedy(failure: FailedImport, spec: Settings = {}, { inScr
   if (/^SyntaxError: /m.test(error)) {
     return 'This Python cannot parse it. Set spec.python to the version that it was written for, or mend or replace it.';
   }
+  const library = libraryRemedy(`${error}\n${loaderError ?? ''}`, spec);
+  if (library) return library;
   const missing = missingModuleOf(failure);
   if (missing) return missingModuleRemedy(missing, failure, spec, inScript);
-  const library = libraryRemedy(error);
-  if (library) return library;
+  // GitPython is the one common wrapper that looks for its program as it is imported.
+  if (/Bad git executable/.test(error)) return `It needs the program \`git\`. ${supplyRemedy(['git'], spec)}`;
   if (variable) return `Set ${variable} in spec.env. If only a job has it, list the module in spec.verify.skip.`;
   return 'Choose versions that work together. If it cannot load during a build, list it in spec.verify.skip.';
 }
 
+/**
+ * Whether a package's compiled code did not load. A missing module with a private name counts, since it is an extension
+ * that was built for another Python or system, and no optional package.
+ */
+export function failsInNativeCode({ error, loaderError, missing }: FailedImport): boolean {
+  const lacksExtension = missing?.startsWith('_') && !OPTIONAL_IN_PYTHON.test(missing);
+  return Boolean(loaderError || missingLibrary(error) || lacksExtension);
+}
+
 /** Python names only the first missing part of a dotted name, and `google` does not say which package is wanted. */
-export function missingModuleOf({ target, missing, hasParent }: FailedImport): string | undefined {
+export function missingModuleOf({ target, loaderError, missing, hasParent }: FailedImport): string | undefined {
+  if (loaderError) return undefined;
   const wanted = dottedName(target);
   if (missing && !hasParent && isWithin(wanted, missing) && !packageOf(missing) && packageOf(wanted)) return wanted;
   return missing ?? undefined;
@@ -94,7 +108,7 @@ function excludedRemedy(name: string, { format, systemSitePackages }: Settings):
   return `It needs ${name}: take that out of spec.exclude, or ${other}.`;
 }
 
-function libraryRemedy(error: string): string | undefined {
+function libraryRemedy(error: string, settings: Settings): string | undefined {
   const symbols = /version [`']((?:GLIBC|GLIBCXX|CXXABI)_[\d.]+)' not found/.exec(error)?.[1];
   if (symbols) {
     return `It was compiled for a newer system, with ${symbols}. Choose an older version of it or a newer spec.image; make any spec.build.image from that image.`;
@@ -102,17 +116,10 @@ function libraryRemedy(error: string): string | undefined {
   if (/Error relocating .*symbol not found|Error loading shared library ld-linux/.test(error)) {
     return 'It was compiled for another C library or system than this image, which has musl. Use a spec.image with glibc; make any spec.build.image from that image.';
   }
-  const missingOnMusl = /Error loading shared library ([\w.+-]+)/.exec(error)?.[1];
-  if (missingOnMusl)
-    return `It needs the library ${missingOnMusl}, which the image lacks. Add the library to spec.image.`;
-  // psycopg looks for its library by itself, and so has words of its own for not finding it.
-  const library = /libpq library not found/.test(error)
-    ? 'libpq.so.5'
-    : /([\w.+-]+): cannot open shared object file/.exec(error)?.[1];
-  if (library) {
-    const binary = prebuiltAlternative(library);
-    const instead = binary ? `Ask for ${binary} instead, which does without. Or add` : 'Add';
-    return `It needs the library ${library}, which the image lacks. ${instead} the library to spec.image, or list the package in a conda file.`;
-  }
-  return undefined;
+  const library = missingLibrary(error);
+  if (!library) return undefined;
+  const binary = prebuiltAlternative(library);
+  const instead = binary ? ` Ask for ${binary} instead, and it is not needed.` : '';
+  const supply = supplyRemedy(condaPackagesFor(library), settings);
+  return `It needs the library ${library}, which the image lacks.${instead} ${supply}`;
 }

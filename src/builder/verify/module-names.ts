@@ -21,6 +21,7 @@ const PACKAGES = new Map(
     docx: 'python-docx',
     dotenv: 'python-dotenv',
     faiss: 'faiss-cpu',
+    ffmpeg: 'ffmpeg-python',
     fitz: 'pymupdf',
     git: 'gitpython',
     'google.auth': 'google-auth',
@@ -34,6 +35,7 @@ const PACKAGES = new Map(
     imblearn: 'imbalanced-learn',
     jwt: 'pyjwt',
     kafka: 'kafka-python',
+    magic: 'python-magic',
     mpl_toolkits: 'matplotlib',
     'mysql.connector': 'mysql-connector-python',
     opensearchpy: 'opensearch-py',
@@ -56,6 +58,7 @@ const SAME_NAME = new Set([
   ...['mlflow', 'nltk', 'numba', 'numpy', 'openpyxl', 'pandas', 'polars', 'pyarrow', 'pydantic'],
   ...['pymongo', 'pyparsing', 'pytz', 'requests', 's3fs', 'scipy', 'setuptools', 'shapely', 'six'],
   ...['spacy', 'sqlalchemy', 'statsmodels', 'torch', 'tqdm', 'xgboost'],
+  ...['graphviz', 'pdf2image', 'pydot', 'pydub', 'pyodbc', 'pytesseract', 'pyzbar'],
 ]);
 
 /** These vendors name each package after its module's path. */

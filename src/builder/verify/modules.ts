@@ -6,34 +6,62 @@ import type { Installation } from '../install/install.ts';
 import type { InstalledPackage } from '../install/installed.ts';
 import type { ResolvedPackage } from '../resolve/lock.ts';
 import { isWithin, packageOf } from './module-names.ts';
+import { LOADING_MODULES } from './native.ts';
 
 /** Modules that wheels ship by mistake. */
 const STRAY = /^(tests?|testing|docs?|examples?|samples?|benchmarks?|scripts|tools|build|setup|conftest)(\.|$)/;
 const PRIVATE = /(^|\.)_/;
 const MODULE_SUFFIX = /\.py$|\.(cpython-[\w-]+|abi3)\.so$/;
 
-type Package = Pick<InstalledPackage, 'name' | 'files'>;
+export interface AskedPackage extends Pick<InstalledPackage, 'name' | 'files'> {
+  /** Set if the user asked for a metapackage that brings this one. */
+  broughtBy?: { name: string; isAlias: boolean };
+  /** Whether it was built from a folder of the user's source. */
+  isOwn?: boolean;
+}
 
 /**
  * The modules of the given packages, plus `spec.verify.imports`, less `spec.verify.skip`.
  * `project` names the user's own package, which has no side modules: the user wrote them all to be used.
  */
 export function modulesToImport(
-  asked: Package[],
+  asked: AskedPackage[],
   verify: Spec['verify'],
   project?: string,
-): { modules: string[]; sideModules: string[] } {
+): { modules: string[]; sideModules: string[]; likelyModules: string[] } {
   const { imports = [], skip = [] } = verify ?? {};
-  const packages = asked.filter(({ name }) => !skip.map(normalName).includes(name));
+  const skipped = skip.map(normalName);
+  const kept = asked.filter(
+    ({ name, broughtBy }) => ![name, broughtBy?.name].some((each) => each && skipped.includes(each)),
+  );
+  // A job may use just one of the packages that a metapackage brings, so the others must not fail the build.
+  const packages = kept.filter(({ broughtBy }) => !broughtBy || broughtBy.isAlias);
+  const parts = kept.filter((each) => !packages.includes(each));
   const main = packages.flatMap((each) => (each.name === project ? modulesOf(each) : mainModulesOf(each)));
   const isKept = (module: string): boolean => !skip.some((name) => isWithin(module, name));
   const modules = sortedSet([...main.filter(isKept), ...imports]);
-  const sideModules = packages.flatMap(modulesOf).filter((module) => isKept(module) && !modules.includes(module));
-  return { modules, sideModules: sortedSet(sideModules) };
+  const others = (names: string[]): string[] =>
+    sortedSet(names).filter((each) => isKept(each) && !modules.includes(each));
+  return {
+    modules,
+    sideModules: others(packages.flatMap(modulesOf)),
+    likelyModules: others([...parts.flatMap(mainModulesOf), ...kept.flatMap(innerModulesOf)]),
+  };
+}
+
+/**
+ * The modules inside a package that a job is likely to import, and that need more than the package's top does.
+ * The user's own `spark` module is left out, because it often starts a session.
+ */
+function innerModulesOf(asked: AskedPackage): string[] {
+  const spark = asked.isOwn ? [] : mainModulesOf(asked).map((module) => `${module}.spark`);
+  return [...spark, ...LOADING_MODULES].filter((module) =>
+    ['.py', '/__init__.py'].some((suffix) => asked.files.has(module.replaceAll('.', '/') + suffix)),
+  );
 }
 
 /** The modules that a package is installed for: the ones that are named after it, or else the largest. */
-function mainModulesOf({ name, files }: Package): string[] {
+function mainModulesOf({ name, files }: AskedPackage): string[] {
   const modules = modulesOf({ name, files });
   const isNamedAfterIt = (module: string): boolean =>
     packageOf(module) === name || [module, module.replace(/.*\./, '')].map(stemOf).includes(stemOf(name));
@@ -49,9 +77,27 @@ function stemOf(name: string): string {
   return normalName(name).replace(/^(python-|py-?|apache-)|-(python|py|binary|cpu|headless)$|-/g, '');
 }
 
-export function directPackages({ installed, wheels }: Installation, inputs: ArchiveInputs): InstalledPackage[] {
-  const direct = directNames(installed, inputs, wheels);
-  return installed.filter(({ name }) => direct.includes(name));
+/** The packages that the user asked for directly, and what the metapackages among them bring. */
+export function directPackages({ installed, wheels }: Installation, inputs: ArchiveInputs): AskedPackage[] {
+  const names = directNames(installed, inputs, wheels);
+  const direct = installed.filter(({ name }) => names.includes(name));
+  const brought = direct.filter(isMetapackage).flatMap(({ name, requires }) => {
+    const reached = new Set(requires);
+    // The loop also visits the names that it adds.
+    for (const each of reached) {
+      const found = installed.find((other) => other.name === each);
+      if (found && isMetapackage(found)) for (const inner of found.requires) reached.add(inner);
+    }
+    const contents = installed.filter((each) => reached.has(each.name) && !isMetapackage(each));
+    return contents.map((each) => ({ ...each, broughtBy: { name, isAlias: contents.length === 1 } }));
+  });
+  const own = wheels.filter(({ kind }) => kind === 'directory').map(({ name }) => name);
+  return [...direct, ...brought].map((each) => ({ ...each, isOwn: own.includes(each.name) }));
+}
+
+/** Whether a wheel has no Python of its own. Type stubs count as Python, and commands in `bin/` do not. */
+function isMetapackage({ files }: InstalledPackage): boolean {
+  return ![...files.keys()].some((path) => /\.(pyi?|so)$/.test(path) && !path.startsWith('../'));
 }
 
 /**
@@ -73,7 +119,7 @@ export function directNames(
  * A package's top-level modules.
  * Importing a namespace package proves nothing, so the modules inside it are listed instead.
  */
-function modulesOf({ name, files }: Package): string[] {
+function modulesOf({ name, files }: AskedPackage): string[] {
   const modules = [...files.keys()]
     .filter((path) => MODULE_SUFFIX.test(path))
     .map((path) => {

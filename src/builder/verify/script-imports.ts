@@ -1,10 +1,12 @@
 /** Finds what the shipped scripts import, without running them. */
 import { posix } from 'node:path';
 import { z } from 'zod';
+import { sortedSet } from '../../dependencies/requirements/requirement.ts';
 import { type BuildContext, counted } from '../context.ts';
 import { pythonFile } from '../python.ts';
 import { scriptsFolder } from '../source/source-folder.ts';
 import { runChild } from '../system/child.ts';
+import { hiddenPackageWarnings } from './hidden-packages.ts';
 import { dottedName, isWithin, packageAmong } from './module-names.ts';
 
 /** An import, and the first place that has it. */
@@ -25,13 +27,8 @@ const PLAIN_SPARK = /^pyspark(\.[A-Z]\w*|\.sql(\.[A-Z]\w*|\.(functions|types|win
 const MAX_BYTES = 512 * 1024;
 
 /** The imports to try. Scripts that cannot be checked are warned of. */
-export async function scriptImportsOf({
-  spec,
-  inputs,
-  interpreter,
-  work,
-  warn,
-}: BuildContext): Promise<ScriptImport[]> {
+export async function scriptImportsOf(sitePackages: string, context: BuildContext): Promise<ScriptImport[]> {
+  const { spec, inputs, interpreter, work, warn } = context;
   const files = inputs.scripts.filter((name) => MAYBE_PYTHON.test(name));
   if (files.length === 0) return [];
   const args = ['-I', '-S', '-Xutf8', pythonFile('script_imports.py')];
@@ -41,7 +38,10 @@ export async function scriptImportsOf({
     warn("The scripts' imports were not checked: Python crashed while it parsed them. Ship only the job's own code.");
     return [];
   }
-  const scripts = z.array(ParsedScript).parse(JSON.parse(stdout));
+  const scripts = z
+    .array(ParsedScript)
+    .parse(JSON.parse(stdout))
+    .filter((each) => !isForTools(each));
   const [broken, ...others] = scripts.filter(({ fault }) => fault);
   if (broken?.fault) {
     const also = others.length > 0 ? ` Nor can it parse ${counted(others.length, 'other script')}.` : '';
@@ -54,6 +54,12 @@ export async function scriptImportsOf({
   const skip = spec.verify?.skip ?? [];
   const isSkipped = (name: string): boolean =>
     skip.some((each) => isWithin(name, each)) || packageAmong(name, skip) !== undefined;
+  const imported = scripts.flatMap(({ imports }) => imports.map(([, target]) => target.replace(/[.:].*/, '')));
+  const modules = sortedSet(imported).filter((name) => !isSkipped(name));
+  // A zip holds the scripts and the packages in one folder.
+  if (spec.format !== 'pyfiles')
+    for (const each of hiddenPackageWarnings(modules, inputs.scripts, sitePackages)) warn(each);
+
   const isOwn = ownModulesOf(inputs.scripts);
   const found = new Map<string, ScriptImport>();
   let bytes = 0;
@@ -70,6 +76,13 @@ export async function scriptImportsOf({
     }
   }
   return [...found.values()];
+}
+
+/** Whether a file is run by a build or test tool. A glob for all Python files ships these too, but no job runs them. */
+function isForTools({ file, imports }: z.infer<typeof ParsedScript>): boolean {
+  const name = posix.basename(file);
+  if (name === 'setup.py') return imports.some(([, target]) => /^(setuptools|distutils|skbuild)\b/.test(target));
+  return ['conftest.py', 'noxfile.py', 'hatch_build.py', 'pdm_build.py'].includes(name);
 }
 
 /**

@@ -3,6 +3,7 @@ import { mkdtemp, readdir } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
 import { type Format, isZip } from '../../api/artifact.ts';
+import { Failure } from '../../api/failure.ts';
 import type { Spec } from '../../api/spec.ts';
 import { jobVariables } from '../../api/variables.ts';
 import { unpackArchive } from '../archive/unpack.ts';
@@ -13,8 +14,8 @@ import { inNewFolder } from '../system/folders.ts';
 import { inspectImage } from '../target/image.ts';
 import { findInterpreter } from '../target/interpreter.ts';
 import { type Checks, optionalImports } from './checks.ts';
-import type { ExecutorSetup } from './executor.ts';
-import { failOrWarn } from './findings.ts';
+import { type ExecutorSetup, NO_TELEMETRY } from './executor.ts';
+import { clashWarnings, failOrWarn } from './findings.ts';
 import { homeAccess } from './home.ts';
 import {
   type ArchivePython,
@@ -23,7 +24,8 @@ import {
   OPTIONAL_IMPORT_SECONDS,
   tryImports,
 } from './imports.ts';
-import { statementOf } from './module-names.ts';
+import { dottedName, statementOf } from './module-names.ts';
+import { type CondaSettings, programWarnings, wrappersAmong } from './native.ts';
 import { needWarnings, packagesToFind } from './needs.ts';
 import { localSparkVariables, runUserCheck } from './user-check.ts';
 
@@ -46,12 +48,7 @@ export async function verifyArchive(
 ): Promise<string[]> {
   const spark = await sparkLibraries(executor.sparkHome);
   const zip = isZip({ format });
-  const request = {
-    required: checks.modules,
-    optional: optionalImports(checks),
-    seconds: OPTIONAL_IMPORT_SECONDS,
-    packages: packagesToFind(checks.needs),
-  };
+  const request = importRequest(checks, spark.length > 0, spec);
   const count = counted(request.required.length + request.optional.length, 'import');
   return inNewFolder(tmpdir(), 'sparkenv-verify-', async (cwd) => {
     const root = join(cwd, spec.alias);
@@ -61,17 +58,60 @@ export async function verifyArchive(
     const inherited = withoutVariables(executor.env, /^(PYTHON|PEX_|SPARKENV_)/);
     const PYTHONPATH = [...spark, zip ? resolve(archive) : [], spec.env?.PYTHONPATH || []].flat().join(delimiter);
     const sparkHome = spark.length > 0 && executor.sparkHome ? { SPARK_HOME: resolve(executor.sparkHome) } : {};
-    const given = { python, cwd, env: { ...inherited, ...sparkHome, ...jobVariables(spec, { format }), PYTHONPATH } };
+    const given = {
+      python,
+      cwd,
+      env: { ...NO_TELEMETRY, ...inherited, ...sparkHome, ...jobVariables(spec, { format }), PYTHONPATH },
+    };
 
-    const { failed, versions, where, homeWarnings } = await importWithUsableHome(request, given);
-    const importWarnings = failOrWarn(failed, checks, spec, spark.length > 0);
+    const { where, homeWarnings, ...results } = await importWithUsableHome(request, given);
+    const importWarnings = failOrWarn(results.failed, checks, spec, spark.length > 0);
+    const missingPrograms = programWarningsOf(request, results, { ...spec, libc: checks.libc });
     if (spec.verify?.run) {
       progress('Verifying with spec.verify.run');
       const env = { ...where.env, ...(await localSparkVariables(root, where)) };
-      await checkWithUsableHome(spec.verify.run, { ...where, env });
+      const failure = await checkWithUsableHome(spec.verify.run, { ...where, env });
+      // A failed build shows no warnings, and these may say why the check failed.
+      if (failure)
+        throw new Failure(failure.reason, [failure.message, ...missingPrograms, ...importWarnings].join('\n'));
     }
-    return [...needWarnings(checks.needs, versions, spec), ...homeWarnings, ...importWarnings];
+    return [
+      ...needWarnings(checks.needs, results.versions, spec),
+      ...missingPrograms,
+      ...homeWarnings,
+      ...importWarnings,
+      ...clashWarnings(results.clashing),
+    ];
   });
+}
+
+function programWarningsOf(
+  request: ImportRequest,
+  { failed, programs }: ImportResults,
+  settings: CondaSettings,
+): string[] {
+  const imported = [...request.required, ...request.optional].filter(
+    (each) => !failed.some(({ target }) => target === each),
+  );
+  const lacking = request.programs.filter((program) => !programs.includes(program));
+  return programWarnings(
+    wrappersAmong(imported.map(dottedName)).filter(({ program }) => lacking.includes(program)),
+    settings,
+  );
+}
+
+function importRequest(checks: Checks, hasSpark: boolean, { verify }: Spec): ImportRequest {
+  // Importing pip turns off the distutils of setuptools, which then fails. No job imports both, so that is no clash.
+  const required = checks.modules.toSorted((a, b) => Number(a === 'pip') - Number(b === 'pip'));
+  const likely = checks.likelyModules.filter((module) => hasSpark || !module.endsWith('.spark'));
+  const optional = [...new Set([...optionalImports(checks), ...likely])];
+  return {
+    required,
+    optional,
+    seconds: OPTIONAL_IMPORT_SECONDS,
+    packages: packagesToFind(checks.needs),
+    programs: wrappersAmong([...required, ...optional].map(dottedName), verify?.skip).map(({ program }) => program),
+  };
 }
 
 /**
@@ -104,11 +144,11 @@ async function importWithUsableHome(
 }
 
 /** The user's check gets a second try only where the build pod is stricter than a job's pod. */
-async function checkWithUsableHome(code: string, where: ArchivePython): Promise<void> {
+async function checkWithUsableHome(code: string, where: ArchivePython): Promise<Failure | undefined> {
   const first = await runUserCheck(code, where);
   const mayRetry = first.failure && !first.timedOut && (await homeAccess(where.env.HOME)) === 'readOnlyHere';
   const { failure } = mayRetry ? await runUserCheck(code, await withTemporaryHome(where)) : first;
-  if (failure) throw failure;
+  return failure;
 }
 
 async function withTemporaryHome(where: ArchivePython): Promise<ArchivePython> {

@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { importRemedy } from '../../../src/builder/verify/import-remedy.ts';
 import { tryImports } from '../../../src/builder/verify/imports.ts';
-import { makeWheel } from '../../support/wheels.ts';
+import { modulesToImport } from '../../../src/builder/verify/modules.ts';
+import { makeWheel, wheelhouse } from '../../support/wheels.ts';
 import { build, failureOf, newFolder } from '../fixtures.ts';
 
 const folder = newFolder();
@@ -42,7 +43,143 @@ describe('a side module', () => {
   });
 });
 
+describe('an import that fails after another', () => {
+  wheel('first', { files: { 'first.py': '' } });
+  const afterFirst = (code) => `import os, sys\nif "first" in sys.modules: ${code}`;
+
+  test.each([
+    ['raises', 'raise AssertionError("too late")'],
+    ['quits', 'os.abort()'],
+  ])('and %s is tried alone, and only warned of', async (name, code) => {
+    wheel(name, { files: { [`${name}.py`]: afterFirst(code) } });
+    expect(await warningsOf({ packages: ['first', name] })).toEqual([
+      expect.stringContaining(`Works alone, but not after the other imports: \`${name}\``),
+    ]);
+  });
+
+  test('hides no later fault, and is not named beside it', async () => {
+    wheel('halts', { files: { 'halts.py': afterFirst('os.abort()') } });
+    wheel('wrong', { files: { 'wrong.py': '1 / 0' } });
+    const failure = await failureOf(build({ packages: ['first', 'halts', 'wrong'] }, offline));
+    expect(failure).toMatch(/^ImportFailed: import wrong /);
+    expect(failure).not.toContain('halts');
+  });
+
+  test('is no fault of the real setuptools beside pip', async () => {
+    const packages = ['pip==25.2', 'setuptools==80.9.0'];
+    expect(await warningsOf({ packages }, { findLinks: [await wheelhouse(packages)] })).toEqual([]);
+  });
+});
+
+describe('native code that does not load', () => {
+  const twoTries = (first) => `try:\n    ${first}\nexcept (ImportError, OSError):\n    import slow_fallback`;
+  const lacksLibrary = twoTries('import ctypes; ctypes.CDLL("libshapes.so.3")');
+
+  test('is the cause that is named, though a second try failed otherwise', async () => {
+    wheel('shapes', { files: { 'shapes.py': lacksLibrary } });
+    expect(await failureOf(build({ packages: ['shapes'] }, offline))).toMatch(
+      /It needs the library libshapes\.so\.3.*\nOSError: libshapes.*\nModuleNotFoundError/,
+    );
+  });
+
+  test.each([
+    ['a missing library', { 'engine.py': lacksLibrary }, 'It needs the library libshapes.so.3'],
+    ['a damaged file', { 'engine.py': twoTries('import _fast'), '_fast.so': 'x'.repeat(99) }, 'invalid ELF header'],
+    ["another Python's file", { 'engine.py': 'import _fast', '_fast.cpython-27-x.so': '' }, "named '_fast'"],
+  ])('is not taken for an optional package: %s', async (_, files, cause) => {
+    const findLinks = [newFolder()];
+    makeWheel(findLinks[0], { name: 'kit', version: '1', files: { 'kit.py': '', ...files } });
+    const warnings = await warningsOf({ packages: ['kit'] }, { findLinks });
+    expect(warnings).toEqual([expect.stringMatching(/^`import engine` fails/)]);
+    expect(warnings[0]).toContain(cause);
+  });
+});
+
+describe('a metapackage', () => {
+  wheel('faulty', { files: { 'faulty.py': 'import yaml' } });
+  wheel('alias', { files: {}, requires: ['faulty'] });
+  wheel('suite', { files: {}, requires: ['alias', 'lib', 'absent; os_name == "nt"'] });
+
+  test('that stands for one package fails with it', async () => {
+    expect(await failureOf(build({ packages: ['alias'] }, offline))).toMatch(/^ImportFailed: import faulty .*pyyaml/);
+  });
+
+  test('that brings several is warned of, through other metapackages too', async () => {
+    expect(await warningsOf({ packages: ['suite'] })).toEqual([
+      expect.stringMatching(/^`import faulty` fails.*pyyaml/),
+    ]);
+  });
+
+  test('can be skipped, and type stubs are not one', async () => {
+    wheel('types-faulty', { files: { 'faulty-stubs/__init__.pyi': '' }, requires: ['faulty'] });
+    const fields = { packages: ['alias', 'suite', 'types-faulty'], verify: { skip: ['alias', 'suite'] } };
+    expect(await warningsOf(fields)).toEqual([]);
+  });
+});
+
+describe("a package's spark module", () => {
+  const spark = 'import os, pyspark\nassert os.environ["DO_NOT_TRACK"] == "true"\nimport yaml';
+  wheel('maps', { files: { 'maps/__init__.py': '', 'maps/spark/__init__.py': spark } });
+
+  test('is tried, with telemetry off, and what it lacks is named once', async () => {
+    expect(await warningsOf({ packages: ['maps'] }, { sparkHome })).toEqual([
+      "`import maps.spark` fails (ModuleNotFoundError: No module named 'yaml'). Add pyyaml. If no job uses it, list `maps.spark` in `spec.verify.skip`.",
+    ]);
+    const job = scripts({ 'job.py': 'from maps.spark import Context' });
+    expect(await warningsOf({ packages: ['maps'], ...job }, { sparkHome })).toEqual([
+      expect.stringMatching(/^job.py line 1: .*Add pyyaml/),
+    ]);
+  });
+
+  test('is left alone if it is skipped, or no Spark is here', async () => {
+    expect(await warningsOf({ packages: ['maps'], verify: { skip: ['maps.spark'] } }, { sparkHome })).toEqual([]);
+    expect(await warningsOf({ packages: ['maps'] })).toEqual([]);
+  });
+
+  test("is left alone if it is the user's own", () => {
+    const files = new Map([
+      ['own/__init__.py', ''],
+      ['own/spark.py', ''],
+    ]);
+    expect(modulesToImport([{ name: 'own', files }], undefined).likelyModules).toEqual(['own.spark']);
+    expect(modulesToImport([{ name: 'own', files, isOwn: true }], undefined).likelyModules).toEqual([]);
+  });
+});
+
+describe('scripts with the name of an installed package', () => {
+  wheel('sums', { files: { 'sums/__init__.py': '', 'sums/fast.py': '', 'sums/py.typed': '' } });
+  const job = 'from sums import fast';
+
+  test.each([
+    [{ 'job.py': job, 'sums/__init__.py': '' }, 'sums/'],
+    [{ 'jobs/sums.py': job }, 'jobs/sums.py'],
+  ])('are warned of if they lack its files: %j', async (files, hiding) => {
+    expect(await warningsOf({ packages: ['sums'], ...scripts(files) })).toEqual([
+      expect.stringContaining(`the scripts' \`${hiding}\` hides the installed package \`sums\``),
+    ]);
+  });
+
+  test.each([
+    { 'job.py': job, 'sums/__init__.py': '', 'sums/fast.py': '' },
+    { 'job.py': job, 'src/sums/__init__.py': '' },
+    { 'job.py': job, 'steps/__init__.py': '', 'steps/sums.py': job },
+  ])('are no fault if they are a whole copy, or not beside a job: %j', async (files) => {
+    expect(await warningsOf({ packages: ['sums'], ...scripts(files) })).toEqual([]);
+  });
+});
+
 describe("the scripts' imports", () => {
+  test("leave out the build's and the tests' own files, but not a job named setup.py", async () => {
+    const files = {
+      'lib/setup.py': 'from setuptools import setup\nimport Cython',
+      'tests/conftest.py': 'import pytest',
+      'jobs/setup.py': 'import yaml',
+    };
+    expect(await warningsOf({ packages: ['lib'], ...scripts(files) })).toEqual([
+      'jobs/setup.py line 1: import yaml fails. Add pyyaml.',
+    ]);
+  });
+
   test('are warned of with file, line and package, and no script runs', async () => {
     const traces = newFolder();
     const trace = `open(${JSON.stringify(join(traces, 'ran'))}, "w")`;
@@ -132,7 +269,7 @@ if os.path.exists("input"):
 test('an optional import that hangs is ended, and the next is still tried', async () => {
   const cwd = newFolder();
   const PYTHONPATH = makeWheel(cwd, { name: 'stuck', version: '1', files: { 'stuck.py': 'while True: pass' } });
-  const request = { required: [], optional: ['stuck', 'absent'], seconds: 2, packages: [] };
+  const request = { required: [], optional: ['stuck', 'absent'], seconds: 2, packages: [], programs: [] };
   const { failed } = await tryImports(request, { python: 'python3', cwd, env: { ...process.env, PYTHONPATH } });
   expect(failed).toMatchObject([{ target: 'stuck', error: 'It did not finish in 2 seconds.' }, { missing: 'absent' }]);
 });

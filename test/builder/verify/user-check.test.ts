@@ -74,7 +74,8 @@ on_worker = context.parallelize([1]).map(lambda _: __import__("lazy").__name__).
 marker = context._jvm.Thread.currentThread().getContextClassLoader().getResource("marker.txt")
 with open(${JSON.stringify(report)}, "w") as file:
     print(context.master, context.getConf().get("spark.driver.host"), on_worker, marker is not None, file=file)`;
-  const checks = { modules: [], sideModules: [], scriptImports: [], needs: { excluded: [], mayLackArrow: false } };
+  const needs = { excluded: [], mayLackArrow: false };
+  const checks = { modules: [], sideModules: [], likelyModules: [], scriptImports: [], needs, libc: '' };
   const executor = { env: { ...process.env, ...spark }, sparkHome: spark.SPARK_HOME };
   const { spec } = request({ packages: ['lazy'], verify: { run } });
   await verifyArchive({ archive, format: 'venv', checks }, executor, { spec, progress: () => {} });
