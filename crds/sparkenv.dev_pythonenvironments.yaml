@@ -648,6 +648,10 @@ spec:
                       minimum: 0
                       format: int64
                       description: How many packages it holds.
+                    prefix:
+                      description: For conda, the path that its files are written for. Mounted there, it can be an image volume.
+                      type: string
+                      maxLength: 256
                     lockUrl:
                       description: The exact packages, as a `pylock.toml`.
                       type: string
@@ -835,6 +839,10 @@ spec:
                             minimum: 0
                             format: int64
                             description: How many packages it holds.
+                          prefix:
+                            description: For conda, the path that its files are written for. Mounted there, it can be an image volume.
+                            type: string
+                            maxLength: 256
                           lockUrl:
                             description: The exact packages, as a `pylock.toml`.
                             type: string

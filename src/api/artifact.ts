@@ -25,6 +25,11 @@ export const ArchiveFacts = z.object({
   python: z.string().max(64).describe('The version of Python, such as `3.10.12`.'),
   platform: z.string().max(128).describe('Where it runs, such as `manylinux_2_35_x86_64`.'),
   packageCount: Count.describe('How many packages it holds.'),
+  prefix: z
+    .string()
+    .max(256)
+    .optional()
+    .describe('For conda, the path that its files are written for. Mounted there, it can be an image volume.'),
 });
 export type ArchiveFacts = z.infer<typeof ArchiveFacts>;
 
