@@ -11,8 +11,13 @@ import { basicToken, type Credentials } from '../../src/dependencies/urls/creden
 
 /** A jar with one resource, `NAME.txt`. */
 export function jarWith(name: string, content = name): Promise<Buffer> {
+  return jarOf({ [`${name}.txt`]: content });
+}
+
+export function jarOf(files: Record<string, string>, compress = true): Promise<Buffer> {
   const zip = new ZipFile();
-  zip.addBuffer(Buffer.from(content), `${name}.txt`, { mtime: new Date(2020, 0, 1) });
+  for (const [name, text] of Object.entries(files))
+    zip.addBuffer(Buffer.from(text), name, { mtime: new Date(2020, 0, 1), compress });
   zip.end();
   return buffer(zip.outputStream);
 }
@@ -31,6 +36,8 @@ export interface Module {
   classifier?: string;
   /** The content of the jar's resource. */
   content?: string;
+  /** The whole jar, in place of that resource. */
+  jar?: Buffer;
 }
 
 /** Writes a POM, a jar and the jar's checksum into a repository's folder. Returns the jar's path. */
@@ -40,7 +47,10 @@ export async function publish(folder: string, coordinate: string, module: Module
   const stem = join(folder, ...group.split('.'), artifact, version, `${artifact}-${version}`);
   const dependencies = needs.map((each) => `<dependency>${elementsOf(each)}</dependency>`).join('');
   const body = `${elementsOf(coordinate)}${xml}<dependencies>${dependencies}</dependencies>`;
-  const [path, jar] = [`${stem}${classifier ? `-${classifier}` : ''}.jar`, await jarWith(artifact, content)];
+  const [path, jar] = [
+    `${stem}${classifier ? `-${classifier}` : ''}.jar`,
+    module.jar ?? (await jarWith(artifact, content)),
+  ];
   mkdirSync(dirname(stem), { recursive: true });
   writeFileSync(`${stem}.pom`, `<project><modelVersion>4.0.0</modelVersion>${body}</project>`);
   writeFileSync(path, jar);

@@ -10,6 +10,7 @@ export interface ZipEntry {
   size: number;
   deflatedSize: number;
   headerOffset: number;
+  isDeflated: boolean;
 }
 
 const END = Buffer.from('PK\x05\x06', 'latin1');
@@ -30,8 +31,12 @@ export function readAt(file: number, position: number, length: number): Buffer {
   return bytes;
 }
 
-/** The deflated entries. Sizes come from the directory, since a local header may leave them to a data descriptor. */
 export function deflatedEntries(file: number): ZipEntry[] {
+  return zipEntries(file).filter(({ isDeflated }) => isDeflated);
+}
+
+/** The entries that are not encrypted. Sizes come from the directory, since a local header may leave them to a data descriptor. */
+export function zipEntries(file: number): ZipEntry[] {
   const directory = readDirectory(file);
   const entries: ZipEntry[] = [];
   for (let at = 0; at < directory.length && directory.readUInt32LE(at) === DIRECTORY_ENTRY; ) {
@@ -42,9 +47,10 @@ export function deflatedEntries(file: number): ZipEntry[] {
       const number = directory.readUInt32LE(at + offset);
       return number === IN_ZIP64_FIELD ? wide.shift() : number;
     });
-    if (directory.readUInt16LE(at + 10) === DEFLATE && !(directory.readUInt16LE(at + 8) & ENCRYPTED)) {
+    if (!(directory.readUInt16LE(at + 8) & ENCRYPTED)) {
       const name = directory.toString('utf8', at + 46, extraAt);
-      entries.push({ name, crc: directory.readUInt32LE(at + 16), size, deflatedSize, headerOffset });
+      const isDeflated = directory.readUInt16LE(at + 10) === DEFLATE;
+      entries.push({ name, crc: directory.readUInt32LE(at + 16), size, deflatedSize, headerOffset, isDeflated });
     }
     at = commentAt + directory.readUInt16LE(at + 32);
   }

@@ -3,6 +3,7 @@ import { Failure } from '../../api/failure.ts';
 import { type Coordinate, formatCoordinate, type RequestedCoordinate } from '../../dependencies/jars.ts';
 import type { LockedJar } from '../../dependencies/locks/stored-lock.ts';
 import type { ResolvedModule } from './ivy-report.ts';
+import { mismatchWarnings } from './mismatch.ts';
 import { type SparkVersions, type SuppliedArtifact, scalaSuffixOf } from './spark-jars.ts';
 
 /** A jar that is not yet downloaded. */
@@ -43,7 +44,10 @@ export function coordinatesToResolve(
       warn(
         `${field}: ${text} was left out, since Spark has ${artifact} ${own.version} and loads that first. Remove it.`,
       );
-    else for (const warning of releaseWarnings(coordinate, supplied)) warn(warning);
+    else {
+      const mismatches = mismatchWarnings(`${field}: ${text}`, `${artifact}:${coordinate.version}`, versions);
+      for (const warning of [...releaseWarnings(coordinate, supplied), ...mismatches]) warn(warning);
+    }
     return !own;
   });
 }

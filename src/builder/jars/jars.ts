@@ -1,9 +1,9 @@
 /** Gathers an archive's jars: those from Maven, and those that a glob finds in the installed packages. */
-import { constants, statSync } from 'node:fs';
-import { copyFile, mkdir, stat } from 'node:fs/promises';
+import { constants, existsSync, statSync } from 'node:fs';
+import { copyFile, mkdir, stat, writeFile } from 'node:fs/promises';
 import { join, posix } from 'node:path';
 import picomatch from 'picomatch';
-import { JAR_NAME, MAX_JARS } from '../../api/artifact.ts';
+import { isZip, JAR_NAME, MAX_JARS } from '../../api/artifact.ts';
 import { Failure } from '../../api/failure.ts';
 import { jarRequestsOf, type RequestedGlob } from '../../dependencies/jars.ts';
 import type { LockedJar } from '../../dependencies/locks/stored-lock.ts';
@@ -11,7 +11,10 @@ import type { PackageSize } from '../archive/size.ts';
 import { type ArchiveEntry, listTree } from '../archive/tree.ts';
 import type { BuildContext } from '../context.ts';
 import { otherScala, scalaFault } from './choose.ts';
+import { jdbcDrivers, pythonModules } from './contents.ts';
 import type { MavenJar } from './maven.ts';
+import { mismatchWarnings } from './mismatch.ts';
+import { packageServedBy } from './missing.ts';
 import { hashOf } from './repositories.ts';
 import { type SparkVersions, versionsOf } from './spark-jars.ts';
 
@@ -21,8 +24,12 @@ export type Jar = {
   name: string;
   file: string;
   sha256: string;
+  /** The Python modules in it that no installed package has. */
+  modules?: string[];
 } & ({ maven: LockedJar; packaged?: undefined } | { maven?: undefined; packaged: string });
 
+/** python/activate.py reads it. */
+const PYTHON_LIST = 'python.txt';
 const FOLDERS_NAMED = 8;
 const LARGEST_NAMED = 5;
 
@@ -30,7 +37,7 @@ const LARGEST_NAMED = 5;
 export async function gatherJars(
   fromMaven: MavenJar[],
   sitePackages: string,
-  { spec, sparkJars }: Pick<BuildContext, 'spec' | 'sparkJars'>,
+  { spec, sparkJars, warn }: Pick<BuildContext, 'spec' | 'sparkJars' | 'warn'>,
 ): Promise<Jar[]> {
   const jars = fromMaven.map(({ file, ...maven }): Jar => {
     const { group, artifact, version, classifier, sha256 } = maven;
@@ -42,8 +49,9 @@ export async function gatherJars(
     };
   });
   const { globs } = jarRequestsOf(spec);
+  const versions = versionsOf(sparkJars);
   const available = globs.length > 0 ? jarsUnder(sitePackages) : [];
-  for (const packaged of globs.flatMap((glob) => matching(glob, available, versionsOf(sparkJars)))) {
+  for (const packaged of globs.flatMap((glob) => matching(glob, available, versions))) {
     const file = join(sitePackages, packaged);
     const sha256 = await hashOf(file, 'sha256');
     const [top, ...rest] = packaged.split('/');
@@ -51,7 +59,37 @@ export async function gatherJars(
     if (!jars.some((each) => each.sha256 === sha256)) jars.push({ name, file, sha256, packaged });
   }
   checkNames(jars);
+  const isInstalled = (module: string): boolean =>
+    [module, `${module}.py`].some((path) => existsSync(join(sitePackages, path)));
+  for (const jar of jars) {
+    jar.modules = pythonModules(jar.file).filter((module) => !isInstalled(module));
+    const mismatches = jar.packaged ? mismatchWarnings(`spec.jars: ${jar.packaged}`, jar.packaged, versions) : [];
+    const inZip = isZip(spec) ? zipWarnings(jar) : [];
+    const jdbc = spec.delivery === 'mount' ? [] : jdbcWarnings(jar);
+    for (const warning of [...mismatches, ...inZip, ...jdbc]) warn(warning);
+  }
   return jars;
+}
+
+/** A zip has no activation, which is what puts a jar on Python's import path. */
+function zipWarnings({ name, modules = [] }: Jar): string[] {
+  if (modules.length === 0) return [];
+  const wheel = packageServedBy(name);
+  return [
+    `${name} holds the Python module \`${modules.join('`, `')}\`, which a job cannot import with \`format: pyfiles\`. ` +
+      `If it needs to, add ${wheel ? `\`${wheel}\`` : 'the Python package that has it'} to \`spec.packages\`, or set \`format: venv\`.`,
+  ];
+}
+
+/** Java finds a JDBC driver by its URL only on the class path. A connector names the driver that it depends on itself. */
+function jdbcWarnings({ name, file, maven }: Jar): string[] {
+  const drivers = maven?.direct === false ? [] : jdbcDrivers(file);
+  if (drivers.length === 0) return [];
+  const options = drivers.map((driver) => `\`.option("driver", "${driver}")\``).join(' or ');
+  return [
+    `${name} has a JDBC driver, which Spark finds by its URL only with \`delivery: mount\`. ` +
+      `Otherwise, add ${options} to each read and write that uses it.`,
+  ];
 }
 
 function jarsUnder(sitePackages: string): string[] {
@@ -124,6 +162,13 @@ export async function placeJars(jars: Jar[], folder: string, inZip: boolean): Pr
     const path = join(folder, name);
     await copyFile(file, path, constants.COPYFILE_FICLONE);
     entries.push({ type: 'File', name: `jars/${name}`, path, size: (await stat(path)).size, executable: false });
+  }
+  // Python reads the whole directory of each jar on its import path, so activation adds only the jars in this list.
+  const list = jars.flatMap(({ name, modules }) => (modules?.length ? `${name}\n` : [])).join('');
+  if (list && !inZip) {
+    const path = join(folder, PYTHON_LIST);
+    await writeFile(path, list);
+    entries.push({ type: 'File', name: `jars/${PYTHON_LIST}`, path, size: list.length, executable: false });
   }
   return entries;
 }

@@ -23,7 +23,19 @@ interface KnownPackage {
   coordinate(release: Release): string | undefined;
   /** What to do if there is no coordinate. */
   remedy?: string;
+  /** A second jar, which only some of the package's functions call. */
+  extra?: { jar: RegExp; neededFor: string; coordinate(version: string): string };
 }
+
+/** The GeoTools that each release of Sedona was built with. */
+const GEOTOOLS: Record<string, string> = {
+  '1.4': '28.2',
+  '1.5': '28.2',
+  '1.6': '28.2',
+  '1.7': '28.5',
+  '1.8': '33.1',
+  '1.9': '33.5',
+};
 
 const KNOWN = new Map(
   Object.entries<KnownPackage>({
@@ -38,6 +50,13 @@ const KNOWN = new Map(
     'apache-sedona': {
       jar: /sedona-(spark|python-adapter)/,
       coordinate: ({ version, spark, scala }) => `org.apache.sedona:sedona-spark-shaded-${spark}_${scala}:${version}`,
+      // Sedona's jars leave GeoTools out, because of its licence.
+      extra: {
+        jar: /geotools-wrapper|gt-referencing/,
+        neededFor: '`ST_Transform` and the raster functions',
+        coordinate: (version) =>
+          `org.datasyslab:geotools-wrapper:${version}-${GEOTOOLS[minorOf(version)] ?? 'GEOTOOLS_VERSION'}`,
+      },
     },
     'graphframes-py': {
       jar: /graphframes/,
@@ -95,16 +114,26 @@ export function missingJarWarnings(
   };
   return packages.flatMap(({ name, version }) => {
     const known = KNOWN.get(name);
-    if (known && present.some((jar) => known.jar.test(jar))) return [];
+    const has = ({ jar }: { jar: RegExp }): boolean => present.some((each) => jar.test(each));
+    const extra = known?.extra && !has(known.extra) ? known.extra : undefined;
+    if (known && has(known)) {
+      if (!extra) return [];
+      return `${name} ${version} needs another jar for ${extra.neededFor}. Add to \`spec.jars\`: \`${extra.coordinate(version)}\``;
+    }
     const own = installed?.packages.find((each) => each.name === name);
     const entries = known
-      ? [known.coordinate({ version, spark, scala, read }) ?? []].flat()
+      ? [known.coordinate({ version, spark, scala, read }) ?? [], extra?.coordinate(version) ?? []].flat()
       : globsFor(own, present, spark, scala);
     const fault = `${name} ${version} needs jars that Spark does not have, so a job will fail when it calls them.`;
     if (entries.length > 0) return `${fault} Add to the spec: jars: [${entries.map((each) => `"${each}"`).join(', ')}]`;
     if (!known) return [];
     return `${fault} ${known.remedy ?? `It has none for Spark ${spark}: choose another version of either.`}`;
   });
+}
+
+/** The Python package that a jar is known to belong with. */
+export function packageServedBy(jar: string): string | undefined {
+  return [...KNOWN].find(([, known]) => known.jar.test(jar))?.[0];
 }
 
 /** Globs for the jars that a package for Spark brings along, unless they are present. */

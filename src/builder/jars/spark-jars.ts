@@ -1,8 +1,7 @@
 /** What a Spark installation already has on its class path. */
-import { closeSync, openSync } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { deflatedEntries } from '../archive/zip-directory.ts';
+import { entryNames } from './contents.ts';
 
 /** An artifact that Spark supplies. If its group is unknown, it stands for that name in any group. */
 export interface SuppliedArtifact {
@@ -61,18 +60,4 @@ function recordedGroup(artifact: string, path: string): string | undefined {
   return entryNames(path)
     .map((name) => /^META-INF\/maven\/([\w.-]+)\/([^/]+)\/pom\./.exec(name))
     .find((match) => match?.[2] === artifact)?.[1];
-}
-
-/** A file that cannot be read as a zip has no entries. Spark ignores such a file too. */
-function entryNames(path: string): string[] {
-  try {
-    const file = openSync(path, 'r');
-    try {
-      return deflatedEntries(file).map(({ name }) => name);
-    } finally {
-      closeSync(file);
-    }
-  } catch {
-    return [];
-  }
 }

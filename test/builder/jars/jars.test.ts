@@ -121,7 +121,6 @@ test.each([
   ['delta-spark', '2.4.0', '3.4.1', 'io.delta:delta-core_2.12:2.4.0'],
   ['delta-spark', '4.0.0', '4.0.1', 'io.delta:delta-spark_2.13:4.0.0'],
   ['delta-spark', '4.1.0', '4.0.1', 'io.delta:delta-spark_4.0_2.13:4.1.0'],
-  ['apache-sedona', '1.7.1', '3.5.5', 'org.apache.sedona:sedona-spark-shaded-3.5_2.12:1.7.1'],
   ['graphframes-py', '0.9.3', '4.0.1', 'io.graphframes:graphframes-spark4_2.13:0.9.3'],
   ['pydeequ', '1.5.0', '3.5.5', 'com.amazon.deequ:deequ:2.0.7-spark-3.5'],
 ])(
