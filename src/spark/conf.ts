@@ -2,7 +2,7 @@
 import type { Settings } from './settings.ts';
 
 /** The settings that hold a list of files. sparkenv adds its entries to these, and keeps the user's. */
-const LIST_KEYS = ['spark.archives', 'spark.files', 'spark.submit.pyFiles', 'spark.jars'] as const;
+export const LIST_KEYS = ['spark.archives', 'spark.files', 'spark.submit.pyFiles', 'spark.jars'] as const;
 export type ListKey = (typeof LIST_KEYS)[number];
 
 interface FileList {

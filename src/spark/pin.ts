@@ -37,10 +37,11 @@ export function injectInto(application: Application, { metadata, spec, status }:
   const { artifact } = status;
   if (!artifact) throw new Error(`${metadata.name} has no artifact to inject`);
   const written = asWritten(application);
+  const applied = specFor(written, spec, artifact);
   // An older revision may be of another format than the spec now names.
-  refuseConflicts(written, { ...spec, format: artifact.format });
+  refuseConflicts(written, { ...applied, format: artifact.format });
   const settings = {
-    ...deliverySettings(metadata.name, specFor(written, spec), artifact),
+    ...deliverySettings(metadata.name, applied, artifact),
     ...architectureSettings(written, spec, artifact),
   };
   const own = keysSetIn(written, Object.keys(settings));

@@ -1,7 +1,10 @@
 /** An application as a spark-submit on this machine. */
+import type { Artifact } from '../api/artifact.ts';
 import { Failure } from '../api/failure.ts';
+import type { Spec } from '../api/spec.ts';
 import type { Application } from './application.ts';
 import { listInEffect } from './conf.ts';
+import { isMountedIn } from './delivery.ts';
 import { IMAGE_WORK_DIR, type PodRole } from './pods.ts';
 import { prefixed, type Settings } from './settings.ts';
 import type { Runtime } from './workloads/workload.ts';
@@ -78,6 +81,27 @@ export function localSubmission(application: Application, folders: DriverFolders
     cwd: folders[folders.startsIn],
     files: files?.split(',').filter((path) => path.startsWith('/')) ?? [],
   };
+}
+
+/**
+ * Nothing is mounted on this machine. If a cluster would mount the environment, its jars go on the class path as they
+ * would there, from the driver's copy of the archive. The `artifact` to inject then lacks them.
+ */
+export function localJars(
+  application: Application,
+  environment: Spec,
+  artifact: Artifact,
+  { workDir }: DriverFolders,
+): { artifact: Artifact; classPath?: string } {
+  if (!artifact.jarUrls || !isMountedIn(application, environment, artifact)) return { artifact };
+  return { artifact: { ...artifact, jarUrls: undefined }, classPath: `${workDir}/${environment.alias}/jars/*` };
+}
+
+/** Adds to the class path that the driver and its executor start with. `inherited` is this machine's own. */
+export function withClassPath(submission: Submission, entry: string | undefined, inherited?: string): Submission {
+  if (!entry) return submission;
+  const SPARK_DIST_CLASSPATH = [submission.env.SPARK_DIST_CLASSPATH ?? inherited, entry].filter(Boolean).join(':');
+  return { ...submission, env: { ...submission.env, SPARK_DIST_CLASSPATH } };
 }
 
 /** The injected interpreter's path is relative, so it must be replaced if the driver starts in the caller's folder. */

@@ -1,16 +1,17 @@
 /** What in an application or a pod may not work with an environment. */
-import type { Artifact } from '../api/artifact.ts';
+import { type Artifact, isZip } from '../api/artifact.ts';
 import { asksForConda, type Spec } from '../api/spec.ts';
 import type { Application } from './application.ts';
 import { architectureWarnings, podArchitectureWarnings } from './architecture.ts';
-import { isMountedIn } from './delivery.ts';
+import { imageOf, isMountedIn } from './delivery.ts';
+import { listedFiles, type RemoteFile, startupFiles } from './file-systems.ts';
 import { type LabelledPod, mainContainer } from './mount/pod.ts';
 import { IMAGE_WORK_DIR, isSameImage, namesOf, POD_ROLES, type Pod, SPARK_ID } from './pods.ts';
 import { adapterOf } from './workloads/workloads.ts';
 
 export interface Warning {
   /** The reason of its Event. */
-  reason: 'ImageMismatch' | 'ArchitectureMismatch' | 'WorkingFolderUnwritable';
+  reason: 'ImageMismatch' | 'ArchitectureMismatch' | 'WorkingFolderUnwritable' | 'FileSystemMissing';
   message: string;
 }
 
@@ -28,6 +29,7 @@ export function warningsOf(application: Application, environment?: Spec, artifac
       'WorkingFolderUnwritable',
       isMountedIn(application, environment, artifact) ? [] : workingFolderWarnings(application),
     ),
+    ...named('FileSystemMissing', environment && artifact && fileSystemWarnings(application, environment, artifact)),
   ];
 }
 
@@ -46,21 +48,28 @@ export function podWarnings(pod: LabelledPod, environment: Spec, artifact?: Arti
 }
 
 export function imageWarnings(application: Application, environment: Spec): string[] {
-  const adapter = adapterOf(application);
-  const { settings } = adapter.readConf(application);
-  const { images, sparkVersion = '' } = adapter.runtimeOf(application);
-  const used = POD_ROLES.map(
-    (role) =>
-      images?.[role] ??
-      settings?.[`spark.kubernetes.${role}.container.image`] ??
-      settings?.['spark.kubernetes.container.image'],
-  );
-  return [...new Set(used)]
-    .map((image) => image?.replaceAll('{{SPARK_VERSION}}', sparkVersion))
+  return [...new Set(POD_ROLES.map((role) => imageOf(application, role)))]
     .filter((image) => image && !isSameImage(image, environment.image))
     .map(
       (image) => `the application runs in ${image}, but its environment was built and verified in ${environment.image}`,
     );
+}
+
+/** The environment has the jar for a file's URL, but the driver or the Spark operator opens that file without it. */
+function fileSystemWarnings(application: Application, environment: Spec, artifact: Artifact): string[] {
+  const [inDriver] = isMountedIn(application, environment, artifact) ? [] : startupFiles(application, artifact);
+  const { operatorOpensFiles } = adapterOf(application).runtimeOf(application);
+  const [inOperator] = operatorOpensFiles ? listedFiles(application, artifact) : [];
+  const needOf = ({ field, scheme, jar }: RemoteFile): string => `${field} needs \`${jar}\` for \`${scheme}://\``;
+  const mount = isZip(artifact) ? '`format: venv` and `delivery: mount`' : '`delivery: mount`';
+  return [
+    inDriver &&
+      `${needOf(inDriver)}, and the driver downloads it before it loads the environment's jars. ` +
+        `Unless the driver's image has that jar, set ${mount} on the environment`,
+    inOperator &&
+      `${needOf(inOperator)} in the Spark operator's own pod, which checks each listed file. ` +
+        'Unless that pod has the jar and credentials, add the file in the job instead, with `addPyFile`, `addFile` or `addArchive`',
+  ].filter((message) => message !== undefined);
 }
 
 /** Spark unpacks the environment in each pod's working folder, which a security context can make unwritable. */

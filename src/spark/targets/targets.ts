@@ -5,6 +5,7 @@ import { Failure } from '../../api/failure.ts';
 import { ENVIRONMENT_LABEL } from '../../api/names.ts';
 import type { Spec } from '../../api/spec.ts';
 import { jobVariables } from '../../api/variables.ts';
+import { fileSystemsIn } from '../file-systems.ts';
 import { type Settings, settingsFor } from '../settings.ts';
 import { pysparkShell, sparkSubmit } from './client-mode.ts';
 import { emrServerless } from './emr-serverless.ts';
@@ -65,7 +66,11 @@ export function instructionsFor(name: TargetName, { alias, env }: Spec, artifact
 /** For `spark-submit --deploy-mode cluster` on Kubernetes: `status.sparkConf`, with the URL inside the cluster. */
 export function kubernetesInstructions(spec: Spec, artifact: ArtifactLocation): Instructions {
   const settings = settingsFor(spec, artifact);
-  return { settings, text: confArguments(settings), usage: CLUSTER_MODE_USAGE, warnings: [] };
+  const warnings = fileSystemsIn(artifact).map(
+    (jar) =>
+      `The driver downloads its own files before it loads \`${jar}\`. If they need that jar, set \`delivery: mount\` on the environment, and run this again.`,
+  );
+  return { settings, text: confArguments(settings), usage: CLUSTER_MODE_USAGE, warnings };
 }
 
 /** For the same, where the environment is mounted. The pod webhook does the rest, and gives the current revision. */

@@ -49,6 +49,11 @@ export interface Adapter<T extends Application = Application> {
 export interface Runtime {
   sparkVersion?: string | undefined;
   mainClass?: string | undefined;
+  mainFile?: string | undefined;
+  /** The Maven coordinates that replace `spark.jars.packages`. */
+  packages?: string[] | undefined;
+  /** Whether the Spark operator's own pod runs spark-submit, which looks up each file in the application's lists. */
+  operatorOpensFiles?: boolean;
   /** Set in client mode: the field that says so with its value, and what to write instead. */
   clientMode?: { setting: string; remedy: string } | undefined;
   images?: Partial<Record<PodRole, string>>;

@@ -52,9 +52,15 @@ function deltaWheelhouses(): Promise<string>[] {
   return [wheelhouse(delta.spec.packages, [python, '--no-deps']), wheelhouse(['importlib-metadata'], [python])];
 }
 
-/** Delta's jars and POMs from Maven Central. A build's cache keeps them in a repository's layout. */
-async function mavenRepository(spark: string): Promise<string> {
-  const { jars } = delta.spec;
+export const HADOOP_AWS = 'org.apache.hadoop:hadoop-aws:3.4.1';
+
+/** A repository's folder with S3A. The AWS SDK's bundle is half a gigabyte, so only test/slow fetches it. */
+export async function s3aRepository(): Promise<string> {
+  return mavenRepository([HADOOP_AWS], await sparkHome());
+}
+
+/** Jars and POMs from Maven Central. A build's cache keeps them in a repository's layout. */
+async function mavenRepository(jars: string[], spark: string): Promise<string> {
   const folder = await cached('maven', [jars, spark], (cache) => {
     const java = { sparkHome: spark, javaHome: process.env.JAVA_HOME };
     return fetchMavenJars({ spec: { jars }, repositories: [], ...java, work: cache, cache, progress: say, warn: say });
@@ -76,5 +82,5 @@ export async function products(): Promise<Products> {
     airflowPackages(),
   ]);
   const spark = await sparkHome();
-  return { tools: bin, archives, wheelhouses, sparkHome: spark, maven: await mavenRepository(spark) };
+  return { tools: bin, archives, wheelhouses, sparkHome: spark, maven: await mavenRepository(delta.spec.jars, spark) };
 }

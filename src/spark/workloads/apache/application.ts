@@ -60,6 +60,7 @@ function runtimeOf({ spec }: ApacheApplication): Runtime {
   return {
     sparkVersion: spec.runtimeVersions?.sparkVersion ?? undefined,
     mainClass: spec.mainClass ?? undefined,
+    mainFile: (spec.jars || spec.pyFiles)?.split(',')[0],
     clientMode: isClient ? { setting: 'deploymentMode is ClientMode', remedy: 'ClusterMode' } : undefined,
     pods: data ? POD_ROLES.map((role) => podOf(role, spec.sparkConf ?? {}, data[`${role}Spec`]?.podTemplateSpec)) : [],
   };

@@ -67,6 +67,9 @@ function runtimeOf({ spec }: KubeflowApplication): Runtime {
   return {
     sparkVersion: sparkVersion ?? undefined,
     mainClass: spec.mainClass ?? undefined,
+    mainFile: spec.mainApplicationFile ?? undefined,
+    packages: JobFields.safeParse(spec).data?.deps?.packages ?? undefined,
+    operatorOpensFiles: true,
     clientMode: mode?.endsWith('client') ? { setting: `mode is ${mode}`, remedy: 'mode: cluster' } : undefined,
     images: Object.fromEntries(
       POD_ROLES.map((role) => [
@@ -105,7 +108,7 @@ function podsOf(spec: KubeflowApplication['spec']): Pod[] {
   return POD_ROLES.map((role) => podOf(role, settings, data[role]?.template, data[role]));
 }
 
-/** Only `sparkenv run` reads these, so the webhook does not check them. */
+/** The webhook does not refuse an application whose values here are malformed. Only `sparkenv run` does. */
 const JobFields = z.object({
   hadoopConf: Settings.nullish(),
   deps: z.object({ packages: StringList, excludePackages: StringList, repositories: StringList }).nullish(),
