@@ -14,9 +14,10 @@ import { beside, checkPaths, describeFiles, sourcePath } from './files/paths.ts'
 import { decodeText } from './files/text.ts';
 import { logicalLines } from './pip/lines.ts';
 import { parseRequirementLine } from './pip/requirements-file.ts';
-import { refuseEmptyPixiProject } from './pixi/pixi.ts';
+import { hasPixiTable, refuseUnlockedPixi } from './pixi/manifest.ts';
 import { filesUnder, isProject, localFilesOf, resolvePaths } from './project/local-files.ts';
 import { type OwnProject, ownProject } from './project/own-project.ts';
+import { fitStoredLock } from './pylock/own-tables.ts';
 import { chooseFile, readDependencies } from './readers.ts';
 import type { Repository } from './requirements/direct-reference.ts';
 import { fromFolder, normalName, type Requirement, sortedSet } from './requirements/requirement.ts';
@@ -47,7 +48,7 @@ export function readInputs(spec: Spec, files: SourceFiles, folder = '.'): Archiv
   // A Map holds names that a user typed. Names from a real folder are always valid, and listing them all is slow.
   if (files instanceof Map) checkPaths(files);
   const source = spec.source && sourceAt(folder, spec.source);
-  const read = source ? readDependencies(source, files) : noDependencies();
+  const read = source ? fitStoredLock(readDependencies(source, files), spec) : noDependencies();
   if (read.conda) checkCondaFormat(spec, read.conda.file);
   const added = boundedFlatMap([...(spec.packages ?? []).entries()], 'spec.packages', readPackage).map((each) =>
     folder === '.' ? each : fromFolder(folder, each),
@@ -71,7 +72,12 @@ export function readInputs(spec: Spec, files: SourceFiles, folder = '.'): Archiv
   if (chosen && /(^|\/)(pyproject\.toml|uv\.lock)$/.test(chosen.entry)) {
     refuseMembersFromIndex(dependencies, beside(chosen.file, 'pyproject.toml'), files);
     const isEmpty = dependencies.requirements.length === 0 && !project && scripts.length === 0;
-    if (isEmpty && !dependencies.locked) refuseEmptyPixiProject(chosen.entry, files);
+    if (isEmpty && !dependencies.locked && hasPixiTable(chosen.entry, files)) {
+      // All of the project's packages are in pixi's tables.
+      const lock = beside(chosen.entry, 'pixi.lock');
+      if (!files.has(lock)) refuseUnlockedPixi(chosen.entry);
+      return readInputs({ ...spec, source: { ...spec.source, file: posix.relative(folder, lock) } }, files, folder);
+    }
   }
   return {
     ...dependencies,

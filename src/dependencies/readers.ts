@@ -9,6 +9,7 @@ import { posix } from 'node:path';
 import { z } from 'zod';
 import { Failure } from '../api/failure.ts';
 import type { Source, SourceFiles } from '../api/source.ts';
+import { isCondaLock, readCondaLock } from './conda/conda-lock.ts';
 import { readEnvironmentFile } from './conda/environment.ts';
 import { isExplicitList, readExplicitList } from './conda/explicit.ts';
 import { type Dependencies, noDependencies } from './dependencies.ts';
@@ -18,7 +19,8 @@ import { textOf } from './files/text.ts';
 import { isPdmLock, readPdmLock } from './pdm/lock.ts';
 import { readRequirementsFile } from './pip/requirements-file.ts';
 import { readPipfile, readPipfileLock } from './pipenv/pipfile.ts';
-import { PIXI_FILES, refusePixi } from './pixi/pixi.ts';
+import { readPixiLock } from './pixi/lock.ts';
+import { refuseUnlockedPixi } from './pixi/manifest.ts';
 import { readPoetryLock } from './poetry/lock.ts';
 import { readPoetryTable } from './poetry/tool-poetry.ts';
 import { projectBeside } from './project/own-project.ts';
@@ -44,15 +46,22 @@ interface Reader {
   read(file: string, files: SourceFiles, source: Source, folder: string): Dependencies;
   /** For a lock: the file that it locks. If both are in one folder, the lock is read in place of that file. */
   lockOf?: string;
-  /** The format only lists packages. It has no extras or groups, and says nothing about a project in its folder. */
+  /** The format lists every package to install, so a project in its folder is left out unless it is listed. */
   isList?: true;
+  /** A list has no extras or groups, unless this is set. */
+  hasGroups?: true;
+  /** The file is found by its name only in a source that has no other dependency file, and no scripts. */
+  isLastResort?: true;
   isConda?: true;
 }
+
+const CONDA_LOCK = { isList: true, hasGroups: true, isConda: true, isLastResort: true } as const;
 
 /**
  * The first row that fits is used, so locks come before the files that they were made from.
  * A tool's own lock comes before pylock.toml, which may have been exported from it.
  * PDM's and Rye's locks come after the lists, so that a project that has both keeps the packages of its list.
+ * conda-lock's and pixi's come last, because using one turns a venv into a conda environment, or drops its variables.
  */
 const READERS: Reader[] = [
   { defaultNames: ['uv.lock'], paths: /(^|\/)uv\.lock$/, read: readUvLock, lockOf: 'pyproject.toml' },
@@ -104,13 +113,23 @@ const READERS: Reader[] = [
     read: readSetup,
   },
   { defaultNames: [], paths: /\.py$/, read: readScript, isList: true },
-  { defaultNames: [], paths: /(^|\/)pixi\.(toml|lock)$/, read: refusePixi },
+  {
+    defaultNames: ['conda-lock.yml', 'conda-lock.yaml'],
+    paths: /(^|\/)conda-lock\.ya?ml$/,
+    matchesText: isCondaLock,
+    read: readCondaLock,
+    ...CONDA_LOCK,
+  },
+  { defaultNames: ['pixi.lock'], paths: /(^|\/)pixi\.lock$/, read: readPixiLock, lockOf: 'pixi.toml', ...CONDA_LOCK },
+  { defaultNames: ['pixi.toml'], paths: /(^|\/)pixi\.toml$/, read: refuseUnlockedPixi, isLastResort: true },
 ];
 
 const EXAMPLES = 'requirements.txt, pyproject.toml, setup.py, Pipfile or environment.yml';
 
 /** The locks that a reader would take, by their usual names. */
-export const LOCK_NAMES = READERS.flatMap(({ lockOf, defaultNames }) => (lockOf ? defaultNames : []));
+export const LOCK_NAMES = READERS.flatMap(({ lockOf, isConda, read, defaultNames }) =>
+  lockOf || (isConda && read !== readEnvironmentFile) ? defaultNames : [],
+);
 
 export interface ChosenFile {
   /** The file that was named or detected. Its folder is the project's. */
@@ -133,11 +152,12 @@ export function readDependencies(source: Source, files: SourceFiles): Dependenci
   const chosen = chooseFile(source, files);
   if (!chosen) return noDependencies();
   const { file, entry, isList } = chosen;
-  const read = readerOf(entry, files).read(entry, files, source, posix.dirname(file));
+  const reader = readerOf(entry, files);
+  const read = reader.read(entry, files, source, posix.dirname(file));
   const found = withToolSettings(read, entry, files, source);
   // The project of a workspace's member is in its own folder, not in the lock's.
   const own = posix.dirname(file) === posix.dirname(entry) ? entry : file;
-  if (isList && (source.extras?.length || source.groups?.length)) {
+  if (isList && !reader.hasGroups && (source.extras?.length || source.groups?.length)) {
     throw new Failure(
       'InvalidSpec',
       `${entry} has no extras or groups. Remove source.extras and source.groups, or set source.file to pyproject.toml.`,
@@ -177,7 +197,11 @@ function lockBeside(file: string, files: SourceFiles): string | undefined {
   return firstFileIn(posix.dirname(file), files, locks);
 }
 
-function firstFileIn(folder: string, files: SourceFiles, readers = READERS): string | undefined {
+function firstFileIn(
+  folder: string,
+  files: SourceFiles,
+  readers = READERS.filter(({ isLastResort }) => !isLastResort),
+): string | undefined {
   for (const { defaultNames, confirms } of readers) {
     const paths = defaultNames.map((name) => posix.join(folder, name));
     const found = paths.find((path) => files.has(path) && (confirms?.(path, files) ?? true));
@@ -215,8 +239,8 @@ function namedFile(file: string, files: SourceFiles): string {
 function detectFile(source: Source, files: SourceFiles): string | undefined {
   const found = firstFileIn('.', files);
   if (found || source.scripts?.length) return found;
-  const pixi = PIXI_FILES.find((name) => files.has(name));
-  if (pixi) refusePixi(pixi);
+  const lastResort = firstFileIn('.', files, READERS);
+  if (lastResort) return lastResort;
   const message = files.has('pyproject.toml')
     ? 'pyproject.toml declares no dependencies. Add a [project] table, or name another file.'
     : `The source has no ${EXAMPLES}. Add one, or name the file. ${describeFiles(files)}`;

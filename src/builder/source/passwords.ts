@@ -5,7 +5,7 @@ import { withoutLogins } from '../../dependencies/urls/credentials.ts';
 import { FolderFiles } from './folder-files.ts';
 
 const DEPENDENCY_FILE =
-  /(^|\/)((pyproject|uv|pdm|poetry)\.toml|setup\.(py|cfg)|Pipfile|[^/]+\.lock|pylock\.[^/]*toml|environment[^/]*\.ya?ml|(requirements\/[^/]+|[^/]*(requirements|constraints)[^/]*)\.(txt|in))$/;
+  /(^|\/)((pyproject|uv|pdm|poetry|pixi)\.toml|setup\.(py|cfg)|Pipfile|[^/]+\.lock|pylock\.[^/]*toml|(environment|[^/]*conda-lock)[^/]*\.ya?ml|(requirements\/[^/]+|[^/]*(requirements|constraints)[^/]*)\.(txt|in))$/;
 
 /** Matches the whole `[build-system]` table, or else any single line. */
 const PART = /^\[build-system\].*(?:\n(?!\[).*)*|.+/gm;

@@ -6,10 +6,10 @@ import { textOf } from '../files/text.ts';
 import { logicalLines } from '../pip/lines.ts';
 import { readRequirementLines } from '../pip/requirements-file.ts';
 import type { ExplicitPackage } from './inputs.ts';
-import { parseChannel } from './match-spec.ts';
+import { type NamedChannel, parseChannel } from './match-spec.ts';
 
 const PACKAGE =
-  /^(https?:\/\/\S+)\/([\w-]+)\/((\w[\w.-]*)-([^\s/-]+)-[^\s/-]+\.(?:conda|tar\.bz2))(?:#(?:(?:md5[:=])?([0-9a-f]{32})|(?:sha256[:=])?([0-9a-f]{64})))?$/i;
+  /^((?:https?|file):\/\/\S+)\/([\w-]+)\/((\w[\w.-]*)-([^\s/-]+)-[^\s/-]+\.(?:conda|tar\.bz2))(?:#(?:(?:md5[:=])?([0-9a-f]{32})|(?:sha256[:=])?([0-9a-f]{64})))?$/i;
 
 export function isExplicitList(text: string): boolean {
   return /^[ \t]*@EXPLICIT[ \t]*(#.*)?$/m.test(text);
@@ -37,10 +37,21 @@ export function readExplicitList(file: string, files: SourceFiles): Dependencies
   return { ...readRequirementLines(file, pip, files), conda: { kind: 'explicit', file, packages } };
 }
 
-function parseExplicitLine(text: string, origin: Origin): ExplicitPackage {
+/** A lock that was made from a channel in a folder names that folder. Only a configured channel can stand in for it. */
+export function lockedPackageAt(
+  place: string,
+  { md5, sha256 }: Pick<ExplicitPackage, 'md5' | 'sha256'>,
+  origin: Origin,
+): ExplicitPackage {
+  return { ...parseExplicitLine(place.replace(/^\//, 'file:///'), origin, true), md5, sha256 };
+}
+
+function parseExplicitLine(text: string, origin: Origin, allowsFolder = false): ExplicitPackage {
   const [, base, subdir = '', fileName = '', name = '', version = '', md5, sha256] = PACKAGE.exec(text) ?? [];
-  if (!base) throw invalidAt(origin, `cannot use "${text}". Write the http(s) URL of a .conda or .tar.bz2 package.`);
-  const { name: url, credentials } = parseChannel(base, origin);
+  const isFolder = /^file:/i.test(text);
+  if (!base || (isFolder && !allowsFolder))
+    throw invalidAt(origin, `cannot use "${text}". Write the http(s) URL of a .conda or .tar.bz2 package.`);
+  const { name: url, credentials }: NamedChannel = isFolder ? { name: base } : parseChannel(base, origin);
   const hashes = { md5: md5?.toLowerCase(), sha256: sha256?.toLowerCase() };
   return { name: name.toLowerCase(), version, channel: { url, credentials }, subdir, fileName, ...hashes, origin };
 }

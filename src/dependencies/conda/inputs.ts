@@ -1,4 +1,4 @@
-/** What a conda file asks for, whether it is an `environment.yml` or an `@EXPLICIT` list. */
+/** What a conda file asks for, whether it is an `environment.yml`, an `@EXPLICIT` list or a lock. */
 
 import { Failure } from '../../api/failure.ts';
 import type { Spec } from '../../api/spec.ts';
@@ -7,13 +7,15 @@ import { sortedSet } from '../requirements/requirement.ts';
 import type { Location } from '../urls/location.ts';
 import type { CondaSpec, NamedChannel } from './match-spec.ts';
 
-/** One line of an `@EXPLICIT` list. */
+/** One package of an `@EXPLICIT` list or a lock. */
 export interface ExplicitPackage {
   name: string;
   version: string;
   channel: Location;
   /** Such as `linux-64` or `noarch`. */
   subdir: string;
+  /** The platform that a lock has this package for. Absent in an `@EXPLICIT` list, which is for one platform. */
+  platform?: string | undefined;
   fileName: string;
   md5?: string | undefined;
   sha256?: string | undefined;
@@ -28,16 +30,24 @@ export type CondaInputs =
       specs: CondaSpec[];
       variables: [string, string][];
     }
-  | { kind: 'explicit'; file: string; packages: ExplicitPackage[] };
+  | {
+      kind: 'explicit';
+      file: string;
+      /** A lock may have packages for both of Linux's platforms. The build chooses among them. */
+      packages: ExplicitPackage[];
+      /** The names that the user asked for, if they are known. */
+      direct?: string[] | undefined;
+      /** For a lock: what to do if it lacks the image's platform. */
+      addPlatform?: string;
+    };
 
 /** Conda's part of the input hash. It has everything that affects the archive, and no line number or password. */
 export function condaKey(conda: CondaInputs): unknown {
   if (conda.kind === 'explicit') {
-    return sortedSet(
-      conda.packages.map(({ channel, subdir, fileName, md5, sha256 }) =>
-        [channel.url, subdir, fileName, sha256 ?? md5].join(' '),
-      ),
+    const files = conda.packages.map(({ channel, subdir, fileName, md5, sha256, platform }) =>
+      [channel.url, subdir, fileName, sha256 ?? md5, ...(platform ? [platform] : [])].join(' '),
     );
+    return [...sortedSet(files), ...(conda.direct ?? [])];
   }
   return {
     channels: conda.channels.map(({ name }) => name),

@@ -40,6 +40,23 @@ export function formatCondaSpec({ name, versions }: Pick<CondaSpec, 'name' | 've
   return /^[\w*]/.test(versions) ? `${name} ${versions}` : name + versions;
 }
 
+/** The same versions as pip writes them, such as `==3.5.*` for `=3.5`. Undefined if pip has no plain way to say it. */
+export function pipSpecifierOf({ versions }: Pick<CondaSpec, 'versions'>): string | undefined {
+  // A build string may follow the version.
+  const clauses = versions
+    .replace(/(?<=[\d*])[ =].*/, '')
+    .split(',')
+    .map((clause) => {
+      const [, operator = '', number, star] = /^([<>=!~]=|[<>=])?(\d+(?:\.\d+)*)(\.?\*)?$/.exec(clause) ?? [];
+      if (!number || (operator === '~=' && !number.includes('.'))) return undefined;
+      // Tools disagree on whether a bare version is exact, so it is read as the wider `=`.
+      if (operator === '' || operator === '=') return `==${number}.*`;
+      if (!star) return operator + number;
+      return ['==', '!='].includes(operator) ? `${operator}${number}.*` : undefined;
+    });
+  return clauses.every(Boolean) ? clauses.join(',') : undefined;
+}
+
 export function parseChannel(text: string, origin: Origin): NamedChannel {
   const bare = withoutEndSlash(text.trim());
   if (/\$\{?\w/.test(bare)) {

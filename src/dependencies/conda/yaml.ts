@@ -15,7 +15,7 @@ interface Yaml {
 }
 
 /** Checks the limits on aliases and nesting token by token, because building the document would recurse. */
-function checkYaml(file: string, text: string): void {
+export function checkYaml(file: string, text: string): void {
   const [parser, spend] = [new Parser(), budget('aliases', file)];
   let previous = '';
   for (const token of new Lexer().lex(text)) {

@@ -4,7 +4,7 @@
 export type KeyLines = Map<string, number>;
 
 /** Longer paths are not recorded. Every key's path repeats its table's name, so a huge name would fill the memory. */
-const LONGEST_PATH = 512;
+export const LONGEST_PATH = 512;
 
 /** No reader asks for the line of a key below this level. */
 const DEEPEST_JSON = 3;

@@ -34,3 +34,13 @@ export function invalidAt(origin: Origin, message: string): Failure {
   const reason = origin.line === undefined ? 'InvalidSpec' : 'InvalidSource';
   return new Failure(reason, redact(`${describeOrigin(origin)}: ${message}`));
 }
+
+/** For a file that the build does not depend on: a mistake in it must not stop the build. */
+export function ifReadable<Result>(read: () => Result): Result | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof Failure) return undefined;
+    throw error;
+  }
+}

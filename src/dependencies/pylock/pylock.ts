@@ -21,6 +21,7 @@ import { gitReference, Hash, Name, pathReference, urlReference, Version } from '
 import { normalMarker } from '../requirements/marker.ts';
 import { evaluateExtras, markerOf } from '../requirements/marker-logic.ts';
 import { normalName } from '../requirements/requirement.ts';
+import { OwnTables, readOwnTables } from './own-tables.ts';
 
 const Names = z.array(Name).default([]);
 
@@ -69,6 +70,7 @@ const Lock = z.object({
   'dependency-groups': Names,
   'default-groups': Names,
   packages: z.array(Package).default([]),
+  tool: z.object({ sparkenv: OwnTables.optional() }).optional(),
 });
 
 const REMEDY = 'uv export --format pylock.toml -o pylock.toml';
@@ -105,7 +107,8 @@ export function readPylock(entry: string, files: SourceFiles, source: Source): D
   const isMain = posix.basename(entry) === 'pylock.toml';
   const declared = isMain ? readStaticPyproject(beside(entry, 'pyproject.toml'), files, {}) : undefined;
   // A lock for Spark often leaves out the packages that Spark provides, as sparkenv's own locks do.
-  const expected = declared?.requirements.filter(({ name }) => !['pyspark', 'py4j'].includes(name)) ?? [];
+  const provided = ['pyspark', 'py4j', ...(data.tool?.sparkenv?.conda ?? []).map(({ name }) => normalName(name))];
+  const expected = declared?.requirements.filter(({ name }) => !provided.includes(name)) ?? [];
   // The lock may record a requirement's URL as an index's file or as a path, so URLs are not compared.
   const byVersion = expected.map(({ url: _, ...each }) => each);
   refuseStale(entry, unmetRequirements(byVersion, locked), REMEDY);
@@ -116,6 +119,7 @@ export function readPylock(entry: string, files: SourceFiles, source: Source): D
   const origin = at('requires-python');
   return {
     ...(declared ?? noDependencies()),
+    ...(data.tool?.sparkenv && readOwnTables(data.tool.sparkenv, entry, at)),
     constraints: [],
     requirements: locked.filter(isDirect).map(asDirectRequirement),
     locked,

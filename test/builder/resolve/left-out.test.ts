@@ -105,19 +105,15 @@ describe('a lock that is not used', () => {
 
 describe('pixi', () => {
   const table = '[tool.pixi.pypi-dependencies]\nbeta = "*"\n';
-  const command = 'pixi workspace export conda-environment';
 
-  test.each([
-    [{ 'pyproject.toml': `[project]\nname = "job"\n${table}` }, {}],
-    [{ 'pixi.toml': '' }, {}],
-    [{ 'pixi.lock': '', 'requirements.txt': 'a' }, { file: 'pixi.lock' }],
-  ])('alone is refused with its export command (%#)', (files, source) => {
-    expect(() => warningsOf(files, source)).toThrow(command);
-  });
+  test.each([[{ 'pyproject.toml': `[project]\nname = "job"\n${table}` }], [{ 'pixi.toml': '' }]])(
+    'with no lock is refused (%#)',
+    (files) => expect(() => warningsOf(files)).toThrow('has no pixi.lock beside it. Run `pixi lock`'),
+  );
 
-  test.each([[{ 'pyproject.toml': PROJECT + table }], [{ 'requirements.txt': 'a', 'pixi.lock': '' }]])(
-    'beside other dependencies is a warning (%#)',
-    (files) => expect(warningsOf(files)).toEqual([expect.stringContaining(command)]),
+  test.each([[{ 'pyproject.toml': PROJECT + table }], [{ 'requirements.txt': 'a', 'pixi.toml': '' }]])(
+    'with no lock, beside other dependencies, is a warning (%#)',
+    (files) => expect(warningsOf(files)).toEqual([expect.stringContaining('Run `pixi lock`, and name pixi.lock')]),
   );
 });
 

@@ -2,12 +2,21 @@ import { Failure } from '../../../api/failure.ts';
 import { channelFor, commercialTerms } from '../../../dependencies/conda/channels.ts';
 import { invalidAt } from '../../../dependencies/files/origin.ts';
 import { normalName } from '../../../dependencies/requirements/requirement.ts';
+import { withoutEndSlash } from '../../../dependencies/urls/location.ts';
 import type { BuildContext } from '../../context.ts';
 import { condaPlatformOf } from './rattler.ts';
 import { type CondaInputsOf, type CondaSolution, SolvedPackage, warnOfPyspark } from './solution.ts';
 
-export function lockedSolution({ file, packages }: CondaInputsOf<'explicit'>, context: BuildContext): CondaSolution {
+export function lockedSolution(conda: CondaInputsOf<'explicit'>, context: BuildContext): CondaSolution {
+  const { file, direct } = conda;
   const { subdir } = condaPlatformOf(context.target);
+  const packages = conda.packages.filter(({ platform = subdir }) => platform === subdir);
+  if (packages.length === 0) {
+    throw new Failure(
+      'UnsatisfiableRequirement',
+      `${file} has packages for ${conda.packages[0]?.platform}, and the image is ${subdir}. ${conda.addPlatform}`,
+    );
+  }
   const foreign = packages.filter((each) => ![subdir, 'noarch'].includes(each.subdir));
   if (foreign[0]) {
     const lines = foreign.map(({ name, origin }) => `${name} (line ${origin.line})`).join(', ');
@@ -32,10 +41,17 @@ export function lockedSolution({ file, packages }: CondaInputsOf<'explicit'>, co
     .map(({ channel: { url, credentials }, ...listed }) => {
       const channel = channelFor({ name: url, credentials }, context.channels);
       if (!channel) throw invalidAt(listed.origin, `${commercialTerms(url)}. List it, or use conda-forge.`);
+      // The source's author must not choose which of the build machine's files are read.
+      if (url.startsWith('file:') && !context.channels.some((each) => withoutEndSlash(each.url) === channel.url)) {
+        throw invalidAt(
+          listed.origin,
+          `this package is from the folder ${url}. Give that channel to \`--channel\`, or its URL to \`spec.channels\`.`,
+        );
+      }
       return {
         channel,
         chosen: SolvedPackage.parse({ ...listed, url: `${channel.url}/${listed.subdir}/${listed.fileName}` }),
       };
     });
-  return { packages: kept.map(({ chosen }) => chosen), channels: kept.map(({ channel }) => channel) };
+  return { packages: kept.map(({ chosen }) => chosen), channels: kept.map(({ channel }) => channel), direct };
 }
