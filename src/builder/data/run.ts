@@ -37,7 +37,9 @@ export async function runEntry(entry: DataEntry, setup: RunSetup, context: Build
     const cwd = join(copy, 'data', entry.name);
     const copied = await runChild('cp', ['-a', root, copy]);
     if (!copied.ok) throw new Failure('BuildFailed', `The environment was not copied.\n${lastLines(copied.stderr)}`);
-    await Promise.all([mkdir(cwd, { recursive: true }), mkdir(home), writeFile(script, entry.run ?? '')]);
+    // Whatever the umask, the folder is private: NLTK refuses one that a group can write to.
+    await mkdir(cwd, { recursive: true, mode: 0o755 });
+    await Promise.all([mkdir(home), writeFile(script, entry.run ?? '')]);
     await replaceFile(join(copy, VARIABLES_FILE), variablesText([entry]), 0o644);
 
     // The shell joins the two outputs in order: NLTK, for one, explains its failures on stdout.

@@ -85,7 +85,8 @@ function limitTime(child: ChildProcess, limitMs: number): { isReached: boolean }
 /** The fewest variables that let a program start, for when its output must not depend on the caller's settings. */
 export function bareVariables(home: string): NodeJS.ProcessEnv {
   const { PATH, LD_LIBRARY_PATH } = process.env;
-  return { PATH, LD_LIBRARY_PATH, HOME: home, TMPDIR: home, LC_ALL: 'C.UTF-8' };
+  // onnxruntime reports each import to its makers, and a user's own opt-out would not get this far.
+  return { PATH, LD_LIBRARY_PATH, HOME: home, TMPDIR: home, LC_ALL: 'C.UTF-8', ORT_DISABLE_TELEMETRY: '1' };
 }
 
 export function withoutVariables(env: NodeJS.ProcessEnv, names: RegExp): NodeJS.ProcessEnv {

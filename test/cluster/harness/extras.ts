@@ -1,6 +1,10 @@
 // What only the tests in test/slow need. They find it in the cache, since they have no network.
-import { cached } from './cache.ts';
-import { OTHER_SPARKS, sparkArchive } from './images.ts';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { parse } from 'yaml';
+import { wheelhouse } from '../../support/wheels.ts';
+import { cached, ROOT } from './cache.ts';
+import { OTHER_SPARKS, PYTHON, sparkArchive } from './images.ts';
 import { prepareNotebooks } from './notebooks.ts';
 import { installPackages } from './prerequisites.ts';
 import { run } from './programs.ts';
@@ -14,9 +18,33 @@ export function airflowSparkProvider(): Promise<string> {
   );
 }
 
+export const MODEL = 'Xenova/all-MiniLM-L6-v2';
+
+/** A folder with the model's files that examples/embeddings uses. */
+export function embeddingModel(): Promise<string> {
+  const files = ['tokenizer.json', 'onnx/model.onnx'];
+  const download = `import sys, huggingface_hub as hub
+for file in sys.argv[3:]: hub.hf_hub_download(sys.argv[1], file, local_dir=sys.argv[2])`;
+  return cached('embedding-model', [MODEL, files], async (folder) => {
+    const client = join(folder, 'client');
+    await run(['python3', '-m', 'pip', 'install', '--quiet', '--target', client, 'huggingface-hub']);
+    await run(['env', `PYTHONPATH=${client}`, 'python3', '-c', download, MODEL, folder, ...files]);
+  });
+}
+
+/** A folder with the wheels of the examples that have `spec.data`. */
+export function dataWheels(): Promise<string> {
+  const packages = ['embeddings', 'nltk'].flatMap(
+    (name) => parse(readFileSync(join(ROOT, 'examples', name, 'environment.yaml'), 'utf8')).spec.packages,
+  );
+  return wheelhouse(packages, [`--python-version=${PYTHON}`]);
+}
+
 export async function extras(): Promise<void> {
   await installPackages();
   await airflowSparkProvider();
   for (const version of OTHER_SPARKS) await sparkArchive(version);
   await prepareNotebooks();
+  await embeddingModel();
+  await dataWheels();
 }
