@@ -48,6 +48,12 @@ export async function resolvePackages(context: BuildContext): Promise<Resolution
     if (!each.directory || absolutePathOf(each.directory, work) !== projectTree)
       packages.set(each.name, await withChosenFile(each, context));
   }
+  const namesake = projectPackage && packages.get(projectPackage.name);
+  if (namesake?.path) {
+    context.warn(
+      `${namesake.path} is left out, because the project has its name, ${namesake.name}. Rename one, or set \`source.installProject\` to false.`,
+    );
+  }
   if (projectPackage) packages.set(projectPackage.name, projectPackage);
   return {
     packages: [...packages.values()].sort(compareNames),

@@ -6,7 +6,7 @@ import type { Dependencies } from '../dependencies.ts';
 import { readToml } from '../files/document.ts';
 import { boundedFlatMap } from '../files/limits.ts';
 import { checkedChoices } from '../project/choices.ts';
-import { readStaticPyproject } from '../project/pyproject.ts';
+import { isOwnProject, readStaticPyproject } from '../project/pyproject.ts';
 import { fromFolder, normalName, parseRequirement, type Requirement } from '../requirements/requirement.ts';
 
 const Pyproject = z.object({
@@ -30,7 +30,8 @@ export function readDeclared(
     fromFolder(posix.dirname(pyproject), parseRequirement(line.replace(/^-e\s+/, ''), find(line))),
   ]);
   // A group may ask for the project's own extras by the project's name.
-  const isOwn = ({ name }: Requirement): boolean => name !== '' && name === normalName(data.project.name);
+  const isOwn = (each: Requirement): boolean =>
+    isOwnProject(each, normalName(data.project.name), posix.dirname(pyproject));
   const declared = readStaticPyproject(pyproject, files, {
     extras: [...(source.extras ?? []), ...added.filter(isOwn).flatMap(({ extras }) => extras)],
     groups: groups.filter((group) => standard.includes(group)),

@@ -12,6 +12,7 @@ import { refuseStale, unmetRequirements } from '../locks/stale.ts';
 import { parsePythonConstraint } from '../poetry/constraint.ts';
 import { requiresPythonOf } from '../poetry/specifier.ts';
 import { readStaticPyproject } from '../project/pyproject.ts';
+import { formatReference } from '../requirements/direct-reference.ts';
 import { tableByName } from '../requirements/fields.ts';
 import { markerOf } from '../requirements/marker-logic.ts';
 import { normalName, type Requirement, sortedSet } from '../requirements/requirement.ts';
@@ -61,12 +62,12 @@ export function readPdmLock(entry: string, files: SourceFiles, source: Source): 
   const reached = walkPdmLock(roots, packages, entry);
   const wantedByExtra = new Set([...reached.keys()].flatMap((each) => (each.extras.length > 0 ? needsOf(each) : [])));
   const installed = [...reached].flatMap(([each, when]): LockedPackage[] => {
-    if (each.extras.length > 0 || each.name === declared?.project?.name) return [];
+    if (each.extras.length > 0) return [];
     const { requestedRef: _, ...locked } = pdmLockedVersion(each);
     const more = wantedByExtra.has(each.name) && { wantedByExtra: true };
-    return isProjectOf(entry, locked)
-      ? []
-      : [{ ...locked, marker: markerOf(when), dependencies: needsOf(each), ...more }];
+    // A package in another folder may have the project's name.
+    const isOwn = formatReference(locked) ? isProjectOf(entry, locked) : each.name === declared?.project?.name;
+    return isOwn ? [] : [{ ...locked, marker: markerOf(when), dependencies: needsOf(each), ...more }];
   });
   const locked = sortLocked(installed);
 

@@ -40,7 +40,17 @@ const Pyproject = z.object({
   'dependency-groups': z
     .record(z.string(), z.array(z.union([z.string(), z.object({ 'include-group': z.string() })])))
     .default({}),
-  tool: z.object({ uv: UvTable }).prefault({}),
+  tool: z
+    .object({
+      uv: UvTable,
+      // A mistake in these must not stop a build that chooses no group.
+      pdm: z
+        .object({ 'dev-dependencies': z.record(z.string(), Lines) })
+        .optional()
+        .catch(undefined),
+      rye: z.object({ 'dev-dependencies': Lines }).optional().catch(undefined),
+    })
+    .prefault({}),
 });
 type Pyproject = z.infer<typeof Pyproject>;
 
@@ -99,7 +109,7 @@ function readOneProject(
   function readLines(lines: string[], parents: string[] = []): Requirement[] {
     return boundedFlatMap(lines, entry, (line) => {
       const requirement = parseRequirement(line, find(line));
-      if (requirement.name !== ownName) return [requirement];
+      if (!isOwnProject(fromFolder(folder, requirement), ownName, folder)) return [requirement];
       checkLimit('includes', parents.length, entry);
       const unread = requirement.extras.filter((extra) => !parents.includes(extra));
       // The marker is added to one requirement at a time, so that the size limit stops a long marker before it is
@@ -115,7 +125,8 @@ function readOneProject(
     );
   }
 
-  const groups = groupsIn(data);
+  // The readers of PDM's and Rye's locks add those tools' groups themselves.
+  const groups = hasLock ? groupsIn(data) : withToolGroups(groupsIn(data), tool);
   const asked = sortedSet((source.groups ?? []).map(normalName));
   const requirements = [
     ...readLines(project?.dependencies ?? []),
@@ -176,6 +187,29 @@ function optionalNames(data: Pyproject): Set<string> {
 function groupsIn({ 'dependency-groups': groups, tool }: Pyproject): Pyproject['dependency-groups'] {
   const legacy = tool.uv['dev-dependencies'];
   return legacy ? { ...groups, dev: [...(groups.dev ?? []), ...legacy] } : groups;
+}
+
+/** Adds the groups in PDM's and Rye's own tables, which predate PEP 735 too. */
+function withToolGroups(
+  groups: Pyproject['dependency-groups'],
+  { pdm, rye }: Pyproject['tool'],
+): Pyproject['dependency-groups'] {
+  const all = new Map(Object.entries(groups));
+  for (const [name, lines] of Object.entries({
+    ...(rye && { dev: rye['dev-dependencies'] }),
+    ...pdm?.['dev-dependencies'],
+  })) {
+    all.set(name, [...(all.get(name) ?? []), ...lines.map((line) => line.replace(/^-e\s+/, ''))]);
+  }
+  return Object.fromEntries(all);
+}
+
+/** Whether a requirement means the project in `folder` itself. A package from elsewhere may have the same name. */
+export function isOwnProject(requirement: Requirement, name: string | undefined, folder: string): boolean {
+  const { path = '' } = requirement;
+  // An absolute path is the project's folder on its author's machine.
+  const isElsewhere = formatReference(requirement) !== undefined && path !== folder && !path.startsWith('/');
+  return requirement.name !== '' && requirement.name === name && !isElsewhere;
 }
 
 /**

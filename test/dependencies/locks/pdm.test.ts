@@ -85,3 +85,26 @@ test.each([
 ])('names the line of a fault (%#)', (text, message) => {
   expect(refusal({ 'pyproject.toml': project(['a']), 'pdm.lock': text })).toMatch(message);
 });
+
+test.each([`-e ${ROOT}/libs/app`, `-e app @ ${ROOT}/libs/app`])(
+  "%s is kept, though it has the project's name",
+  (line) => {
+    const pyproject = { 'pyproject.toml': project([], `[tool.pdm.dev-dependencies]\ndev = ["${line}"]`) };
+    const entries = [entry('app', 'path = "./libs/app"\ndependencies = ["six"]', '2.0'), entry('six')];
+    expect(installed(read({ ...pyproject, 'pdm.lock': lock(entries) }, { groups: ['dev'] }))).toEqual([
+      'app==2.0',
+      'six==1.0',
+    ]);
+    expect(read(pyproject, { groups: ['dev'] }).requirements).toMatchObject([{ path: 'libs/app' }]);
+  },
+);
+
+test.each([
+  ['[tool.pdm.dev-dependencies]\nDev = ["six", "app[more]"]', ['six', 'opt']],
+  ['[tool.rye]\ndev-dependencies = ["six"]', ['six']],
+  ['[dependency-groups]\ndev = ["first"]\n[tool.pdm.dev-dependencies]\ndev = ["six"]', ['first', 'six']],
+])("with no lock, a group may be in the tool's own table (%#)", (table, names) => {
+  const files = { 'pyproject.toml': project([], `optional-dependencies.more = ["opt"]\n${table}`) };
+  expect(read(files, { groups: ['dev'] }).requirements.map(({ name }) => name)).toEqual(names);
+  expect(read(files).requirements).toEqual([]);
+});
