@@ -8,6 +8,7 @@ import type { SourceFiles } from '../../../api/source.ts';
 import type { Spec } from '../../../api/spec.ts';
 import { refusePathsOutsideSource } from '../../../builder/resolve/faults.ts';
 import { FolderFiles } from '../../../builder/source/folder-files.ts';
+import { ifReadable } from '../../../dependencies/files/origin.ts';
 import { decodeText } from '../../../dependencies/files/text.ts';
 import { inputHash } from '../../../dependencies/hash.ts';
 import { type ArchiveInputs, readInputs } from '../../../dependencies/inputs.ts';
@@ -77,7 +78,7 @@ export function projectFiles(root: string, spec: Spec): ProjectFiles {
   // Leaving files out may change what is read, as when a project's only code is in `examples/`. Then it takes them all.
   for (const localFiles of [filesForWheels(inputs, folder), inputs.localFiles]) {
     const names = sortedSet([...consulted, ...localFiles]);
-    checkSize(root, names, inputs);
+    checkSize(root, names, spec);
     const needed = new Map(names.map((name) => [name, folder.get(name) ?? Buffer.of()]));
     const expected = { ...inputs, localFiles: inputs.localFiles.filter((name) => needed.has(name)) };
     if (inputHash(spec, needed, 'amd64') !== inputHash(spec, needed, 'amd64', expected)) continue;
@@ -107,15 +108,18 @@ function filesForWheels(inputs: ArchiveInputs, folder: SourceFiles): string[] {
   return inputs.localFiles.filter((name) => wanted.has(name));
 }
 
-function checkSize(root: string, names: string[], { project }: ArchiveInputs): void {
+function checkSize(root: string, names: string[], spec: Spec): void {
   const sizes = names.map((name) => ({ name, size: statSync(join(root, name)).size }));
   const total = sizes.reduce((sum, { size }) => sum + size, 0);
   if (total <= MAX_BYTES) return;
   const largest = sizes.sort((a, b) => b.size - a.size).slice(0, 3);
+  const withoutProject = { ...spec, source: { ...spec.source, installProject: false } };
+  const fitsWithoutProject =
+    spec.source?.installProject !== false && ifReadable(() => projectFiles(root, withoutProject));
   throw new Failure(
     'InvalidSource',
     `The build needs ${formatSize(total)} of files, and a manifest holds ${formatSize(MAX_BYTES)}. ` +
       `The largest: ${largest.map(({ name, size }) => `${name} (${formatSize(size)})`).join(', ')}. ` +
-      `${USE_GIT}${project?.install ? ', or pass --no-install-project' : ''}.`,
+      `${USE_GIT}${fitsWithoutProject ? ', or pass --no-install-project' : ''}.`,
   );
 }
