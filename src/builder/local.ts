@@ -4,9 +4,11 @@ import { rename, rm } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { type ArchiveFacts, fileNames, jarFolder, revisionOf } from '../api/artifact.ts';
+import { describeEntry } from '../api/data.ts';
 import { Failure } from '../api/failure.ts';
 import type { SourceFiles } from '../api/source.ts';
 import type { Spec } from '../api/spec.ts';
+import { checkData } from '../dependencies/data.ts';
 import { formatCoordinate, hasCoordinates, jarRequestsOf } from '../dependencies/jars.ts';
 import { redact } from '../dependencies/urls/credentials.ts';
 import { type Location, locationOf } from '../dependencies/urls/location.ts';
@@ -24,12 +26,14 @@ import { gatherSource } from './source/gather.ts';
 import { historyOfClone, saveHistory, sourceCheckout } from './source/git-history.ts';
 import { inNewFolder } from './system/folders.ts';
 import { homeFolder, pinnedTool, pinnedUv } from './system/tools.ts';
-import { sparkVersionOfImage } from './target/image.ts';
 import { findInterpreter } from './target/interpreter.ts';
+import { DEFAULT_SPARK, sparkVersionOfImage, sparkVersionOfPins } from './target/spark-version.ts';
 
 export interface LocalRequest {
   spec: Spec;
   files: SourceFiles;
+  /** The `sparkVersion` of the application that uses the environment. */
+  sparkVersion?: string | undefined;
 }
 
 export interface LocalOptions {
@@ -53,6 +57,8 @@ export interface LocalOptions {
   verify?: boolean | undefined;
   /** The Spark installation whose pyspark and py4j are used for verification, and whose Ivy resolves jars. Default: SPARK_HOME. */
   sparkHome?: string | undefined;
+  /** Gives `sparkHome` for the version that the request needs, which is known only once its source is read. */
+  findSpark?: ((version: string) => Promise<string>) | undefined;
   progress?: OnStage | undefined;
 }
 
@@ -69,13 +75,18 @@ export interface LocalBuild extends BuildDetails {
 
 /** Builds and verifies. The files appear in `options.output` only if both succeed. */
 export async function buildLocally(request: LocalRequest, options: LocalOptions): Promise<LocalBuild> {
-  const { verify = true, python, sparkHome = process.env.SPARK_HOME } = options;
-  const executor = verify ? { env: process.env, sparkHome, python } : undefined;
+  const { verify = true, python } = options;
   const folder = resolve(options.output);
   return inNewFolder(folder, '.sparkenv-', async (draft) => {
     const warnings: string[] = [];
-    const { facts, jars, largest, linkedPython } = await withContext(request, options, warnings, async (context) =>
-      buildArchive(context, await fetchMavenJars(mavenSetup(context, options)), draft, executor),
+    const { facts, jars, largest, linkedPython } = await withContext(
+      request,
+      options,
+      warnings,
+      async (context, sparkHome) => {
+        const executor = verify ? { env: process.env, sparkHome, python } : undefined;
+        return buildArchive(context, await fetchMavenJars(mavenSetup(context, options, sparkHome)), draft, executor);
+      },
     );
     const revision = revisionOf(facts.digest);
     for (const name of Object.values(fileNames(revision, facts.format)))
@@ -94,9 +105,10 @@ export async function resolveLocally(
   request: LocalRequest,
   options: Omit<LocalOptions, 'output'>,
 ): Promise<{ packages: PackageVersion[]; jars: string[]; warnings: string[] }> {
+  checkData(request.spec);
   const warnings: string[] = [];
-  return withContext(request, options, warnings, async (context) => {
-    const { jars } = await resolveMavenJars(mavenSetup(context, options));
+  return withContext(request, options, warnings, async (context, sparkHome) => {
+    const { jars } = await resolveMavenJars(mavenSetup(context, options, sparkHome));
     const packages = await FORMATS[formatOf(context)].resolve({ ...context, dryRun: true });
     const { globs } = jarRequestsOf(request.spec);
     warnings.push(
@@ -105,13 +117,19 @@ export async function resolveLocally(
         context,
       ),
       ...globs.map(({ field, glob }) => `${field}: ${glob} was not matched, since a dry run installs nothing.`),
+      ...(request.spec.data ?? []).map(
+        (entry) => `${describeEntry(entry)} was not made, since a dry run installs nothing.`,
+      ),
     );
     return { packages, jars: jars.map(formatCoordinate), warnings };
   });
 }
 
-function mavenSetup(context: BuildContext, options: Omit<LocalOptions, 'output'>): MavenSetup {
-  const { repository, sparkHome = process.env.SPARK_HOME } = options;
+function mavenSetup(
+  context: BuildContext,
+  { repository }: Omit<LocalOptions, 'output'>,
+  sparkHome: string | undefined,
+): MavenSetup {
   const named = hasCoordinates(context.spec) ? (context.spec.repositories ?? []) : [];
   return {
     ...context,
@@ -122,12 +140,12 @@ function mavenSetup(context: BuildContext, options: Omit<LocalOptions, 'output'>
 }
 
 async function withContext<Result>(
-  { spec, files }: LocalRequest,
+  { spec, files, sparkVersion }: LocalRequest,
   options: Omit<LocalOptions, 'output'>,
   warnings: string[],
-  use: (context: BuildContext) => Promise<Result>,
+  use: (context: BuildContext, sparkHome: string | undefined) => Promise<Result>,
 ): Promise<Result> {
-  const { python, channel, projectPath, sparkHome = process.env.SPARK_HOME, progress = () => {} } = options;
+  const { python, channel, projectPath, progress = () => {} } = options;
   const cache = resolve(options.cacheDir ?? join(homeFolder(), 'packages'));
   // The build folder is on the cache's file system, so that uv can link files instead of copying them.
   return inNewFolder(join(cache, 'work'), 'build-', async (work) => {
@@ -137,17 +155,23 @@ async function withContext<Result>(
       const folder = statSync(projectPath).isDirectory() ? projectPath : dirname(projectPath);
       await saveHistory(sourceCheckout(work), await historyOfClone(folder));
     }
+    // The image comes first, because in a cluster it alone decides.
+    const ofImage = sparkVersionOfImage(spec.image);
+    const asked = ofImage ?? (sparkVersion || sparkVersionOfPins(inputs.pysparkPins));
+    const sparkHome =
+      (await options.findSpark?.(asked ?? DEFAULT_SPARK)) ?? options.sparkHome ?? process.env.SPARK_HOME;
     const commands = python ? [python] : ['python3', 'python'];
     const interpreter = await findInterpreter(commands, 'This machine', 'Install one, or give its path to --python.');
     const sparkJars = await sparkJarsIn(sparkHome);
-    return use({
+    const spark = versionsOf(sparkJars).spark ?? asked?.match(/\d+\.\d+(\.\d+)?/)?.[0] ?? DEFAULT_SPARK;
+    const context: BuildContext = {
       spec,
       inputs,
       sources: packageSourcesOf(inputs, indexSettings(spec, options)),
       channels: channel?.map(parseLocation) ?? withSecrets(spec.channels ?? [], process.env, channelSecretPrefix),
       interpreter,
       target: interpreter,
-      spark: versionsOf(sparkJars).spark ?? sparkVersionOfImage(spec.image),
+      spark,
       sparkJars,
       uv: await pinnedUv(() => progress('Installing uv')),
       tool: (name) => pinnedTool(name, () => progress(`Installing ${name}`)),
@@ -155,8 +179,20 @@ async function withContext<Result>(
       cache,
       progress,
       warn: (message) => warnings.push(message),
-    });
+    };
+    const result = await use(context, sparkHome);
+    if (!ofImage && warnings.some((warning) => warning.includes(`Spark ${spark}`))) {
+      if (sparkHome && sparkHome === process.env.SPARK_HOME) warnings.push(fromSparkHome(spark));
+      else if (!asked) warnings.push(ASSUMED_SPARK);
+    }
+    return result;
   });
+}
+
+const ASSUMED_SPARK = `Spark ${DEFAULT_SPARK} was assumed, since nothing names a version. For another, pin \`pyspark\` or set \`SPARK_HOME\`.`;
+
+function fromSparkHome(spark: string): string {
+  return `Spark ${spark} is the one in \`SPARK_HOME\`. Unset that to follow the application's \`sparkVersion\` or a pinned \`pyspark\`.`;
 }
 
 function indexSettings(spec: Spec, { index, findLinks = [], noIndex }: Omit<LocalOptions, 'output'>): IndexSettings {

@@ -7,10 +7,20 @@ import { KIND } from '../api/names.ts';
 import { PYTHON_VERSION, Spec } from '../api/spec.ts';
 import type { LocalOptions, LocalRequest } from '../builder/local.ts';
 import { FolderFiles } from '../builder/source/folder-files.ts';
+import { ifReadable } from '../dependencies/files/origin.ts';
 import { sourcePath } from '../dependencies/files/paths.ts';
 import { decodeText } from '../dependencies/files/text.ts';
 import { workspaceAbove } from '../dependencies/readers.ts';
-import { MANIFEST_NAME, mentionsKind, readManifests, soleEnvironment, sourceFilesOf } from './manifests.ts';
+import {
+  MANIFEST_NAME,
+  type Manifest,
+  mentionsKind,
+  parseManifests,
+  readManifests,
+  soleEnvironment,
+  sourceFilesOf,
+  sparkVersionFor,
+} from './manifests.ts';
 
 /** Reads the spec and source files at `path`: a manifest, a dependency file, a folder, or `-` for standard input. */
 export async function requestAt(path: string): Promise<LocalRequest> {
@@ -18,8 +28,8 @@ export async function requestAt(path: string): Promise<LocalRequest> {
   const entry = statSync(path, { throwIfNoEntry: false });
   if (!entry) throw new Failure('InvalidSpec', `${path}: no such file or folder.`);
   if (entry.isDirectory()) {
-    const manifests = await manifestsIn(path);
-    return manifests.length > 0 ? fromManifests(manifests, path) : fromProject(path);
+    const { paths, applications } = await manifestsIn(path);
+    return paths.length > 0 ? fromManifests(paths, path, applications) : fromProject(path);
   }
   if (MANIFEST_NAME.test(path) && !isCondaFile(decodeText(await readFile(path)))) return fromManifests([path], path);
   // The source's root is the current folder where possible, so that requirements/prod.txt can include ../base.txt.
@@ -31,24 +41,33 @@ function isCondaFile(text: string): boolean {
   return /^(dependencies|channels|package) *:/m.test(text) && !/^kind *:/m.test(text);
 }
 
-/** Lists a folder's environment and ConfigMap manifests, if it declares an environment. Other YAML is ignored. */
-async function manifestsIn(folder: string): Promise<string[]> {
+/**
+ * Lists a folder's environment and ConfigMap manifests, if it declares an environment. Its applications only say which
+ * Spark to build for, so one that cannot be read is ignored, as other YAML is.
+ */
+async function manifestsIn(folder: string): Promise<{ paths: string[]; applications: Manifest[] }> {
   const entries = await readdir(folder, { withFileTypes: true });
   const paths = entries
     .filter((entry) => !entry.isDirectory() && MANIFEST_NAME.test(entry.name))
     .map(({ name }) => join(folder, name))
     .sort();
   const files = await Promise.all(paths.map(async (path) => ({ path, text: decodeText(await readFile(path)) })));
-  if (!files.some(({ text }) => mentionsKind(text, KIND))) return [];
-  return files
-    .filter(({ text }) => mentionsKind(text, KIND) || mentionsKind(text, 'ConfigMap'))
-    .map(({ path }) => path);
+  if (!files.some(({ text }) => mentionsKind(text, KIND))) return { paths: [], applications: [] };
+  return {
+    paths: files
+      .filter(({ text }) => mentionsKind(text, KIND) || mentionsKind(text, 'ConfigMap'))
+      .map(({ path }) => path),
+    applications: files
+      .filter(({ text }) => mentionsKind(text, '(Scheduled)?SparkApplication'))
+      .flatMap(({ path, text }) => ifReadable(() => parseManifests(text, path)) ?? []),
+  };
 }
 
-async function fromManifests(paths: string[], where: string): Promise<LocalRequest> {
+async function fromManifests(paths: string[], where: string, applications: Manifest[] = []): Promise<LocalRequest> {
   const manifests = await readManifests(paths);
   const environment = soleEnvironment(manifests, where, 'Give one, or a dependency file.');
-  return { spec: environment.spec, files: sourceFilesOf(environment, manifests) };
+  const sparkVersion = sparkVersionFor(environment, [...manifests, ...applications]);
+  return { spec: environment.spec, files: sourceFilesOf(environment, manifests), sparkVersion };
 }
 
 /** A member of a uv workspace is built from the workspace's root, where its lock and its siblings are. */

@@ -7,7 +7,10 @@ import { type PythonEnvironment, parseEnvironment } from '../api/environment.ts'
 import { Failure } from '../api/failure.ts';
 import { GROUP, KIND } from '../api/names.ts';
 import { ConfigMapData, configMapFiles, inlineFiles, type SourceFiles } from '../api/source.ts';
+import { ifReadable } from '../dependencies/files/origin.ts';
 import { decodeText } from '../dependencies/files/text.ts';
+import { environmentRefOf } from '../spark/application.ts';
+import { adapterOf, parseApplication, workloadOf } from '../spark/workloads/workloads.ts';
 import { fromYaml } from './yaml.ts';
 
 export const MANIFEST_NAME = /\.(ya?ml|json)$/i;
@@ -46,7 +49,7 @@ async function expand(path: string): Promise<string[]> {
   return names.sort().map((name) => join(path, name));
 }
 
-function parseManifests(text: string, file: string): Manifest[] {
+export function parseManifests(text: string, file: string): Manifest[] {
   return fromYaml(text, file)
     .filter((value) => value !== null)
     .flatMap((value) => (List.validate(value) ? (value.items ?? []) : [value]))
@@ -96,6 +99,20 @@ export function soleEnvironment(manifests: Manifest[], where: string, ifNone: st
   if (environments.length === 1) return environment;
   const names = environments.map(({ metadata }) => metadata.name).join(', ');
   throw new Failure('InvalidSpec', `${where} has several environments (${names}). Give a file with only one.`);
+}
+
+/** The `sparkVersion` of the first application in the manifests that uses the environment and has one. */
+export function sparkVersionFor({ metadata }: PythonEnvironment, manifests: Manifest[]): string | undefined {
+  return manifests
+    .filter(({ object }) => workloadOf(object)?.whenLabelled === 'injects' && sameNamespace(object.metadata, metadata))
+    .map(({ file, object }) =>
+      ifReadable(() => {
+        const application = parseApplication(object, file);
+        const isUser = environmentRefOf(application)?.environment === metadata.name;
+        return (isUser && adapterOf(application).runtimeOf(application).sparkVersion) || undefined;
+      }),
+    )
+    .find(Boolean);
 }
 
 /** An object without a namespace can be applied to any namespace, so it matches all of them. */

@@ -23,7 +23,7 @@ function declareLocalCommands(sparkenv: Command): void {
     .argument('[dir]', "the project's folder", '.')
     .option('--name <name>', "the environment's name (default: the folder's)")
     .option('-n, --namespace <name>', 'its namespace (default: wherever it is applied)')
-    .option('--image <image>', 'the Spark image that it must run in', 'spark:4.0.1')
+    .option('--image <image>', "the Spark image that it must run in (default: a pinned pyspark's, or spark:4.0.1)")
     .option('--file <path>', 'the dependency file to start from, within the folder (default: detected)')
     .option('--json', 'print JSON in place of YAML')
     .action(async (folder, options) => (await import('./commands/init/init.ts')).init(folder, options));

@@ -18,6 +18,7 @@ import { hasPixiTable, refuseUnlockedPixi } from './pixi/manifest.ts';
 import { filesUnder, isProject, localFilesOf, resolvePaths } from './project/local-files.ts';
 import { type OwnProject, ownProject } from './project/own-project.ts';
 import { fitStoredLock } from './pylock/own-tables.ts';
+import { type PysparkPin, pysparkPinsOf } from './pyspark-pins.ts';
 import { chooseFile, readDependencies } from './readers.ts';
 import type { Repository } from './requirements/direct-reference.ts';
 import { fromFolder, normalName, type Requirement, sortedSet } from './requirements/requirement.ts';
@@ -29,6 +30,8 @@ export interface ArchiveInputs extends Dependencies {
   condaPackages: CondaSpec[];
   /** Set when a lost conda archive is rebuilt: the exact builds that it had. They replace Spark's version limits. */
   lockedCondaBuilds?: string[] | undefined;
+  /** They are not hashed. In a cluster, the image says which Spark it has. */
+  pysparkPins: PysparkPin[];
   exclude: string[];
   /** Paths within the folder that the spec names as its source, sorted. */
   scripts: string[];
@@ -79,10 +82,12 @@ export function readInputs(spec: Spec, files: SourceFiles, folder = '.'): Archiv
       return readInputs({ ...spec, source: { ...spec.source, file: posix.relative(folder, lock) } }, files, folder);
     }
   }
+  const condaPackages = readCondaPackages(spec);
   return {
     ...dependencies,
     repositories: allPackagesIn(dependencies).flatMap(({ repository }) => repository ?? []),
-    condaPackages: readCondaPackages(spec),
+    condaPackages,
+    pysparkPins: pysparkPinsOf(dependencies, condaPackages, chosen?.entry, files),
     exclude: sortedSet(spec.exclude.map(normalName)),
     scripts,
     project,

@@ -5,6 +5,7 @@ import { parse } from 'yaml';
 import { requestAt } from '../../src/cli/build-request.ts';
 import { inputHash } from '../../src/dependencies/hash.ts';
 import { cacheDir, newFolder } from '../builder/fixtures.ts';
+import { conda, pixiLock } from '../dependencies/conda/fixtures.ts';
 import { makeWheel } from '../support/wheels.ts';
 import { folderWith, sparkenv } from './command.ts';
 
@@ -31,6 +32,11 @@ test.each([
   ],
   ['UTF-16 and CRLF', { 'requirements.txt': Buffer.from('\ufeffapp\r\nlib\r\n', 'utf16le') }, {}],
   ['a lock', { 'pylock.toml': PYLOCK }, { 'notes.md': '' }],
+  [
+    "pixi's lock and manifest",
+    { 'pixi.lock': pixiLock([conda('python', '3.11.9')]), 'pixi.toml': '[dependencies]\npython = "*"' },
+    {},
+  ],
   ['a conda file', { 'environment.yml': 'dependencies:\n- pip:\n  - -r pip.txt', 'pip.txt': 'app' }, { 'a.csv': '' }],
   [
     'a package, byte for byte',
@@ -76,6 +82,18 @@ test.each([
   [{ ...PACKAGE, 'src/shop/big.csv': 'x'.repeat(2 ** 20) }, [], 1, /big\.csv \(1\.0 MiB\).*git.*--no-install-project/],
   [{ ...PACKAGE, 'src/shop/big.csv': 'x'.repeat(2 ** 20) }, ['--no-install-project'], 0, /^$/],
   [{ ...PACKAGE, 'src/shop/big.csv': 'x'.repeat(300_000) }, [], 0, /--server-side/],
+  [
+    { ...PACKAGE, 'pylock.toml': PYLOCK + '# padding\n'.repeat(100_000) },
+    [],
+    1,
+    /pylock\.toml \(.*spec\.source\.git\.\n$/,
+  ],
+  [
+    { 'environment.yml': 'dependencies: [a]\nchannels: [https://channel.test/t/hunter2/a]' },
+    [],
+    0,
+    /may hold a secret/,
+  ],
   [{ ...PACKAGE, 'src/shop/.env': 'A=1' }, [], 0, /\.env may hold a secret/],
   [{ 'requirements.txt': '../other' }, [], 1, /outside the source.*requirements\.txt line 1.*--file/s],
   [{ 'requirements.txt': '-r gone.txt' }, [], 1, /gone\.txt/],
@@ -85,4 +103,15 @@ test.each([
 ])('case %#: init says what to do', async (files, args, status, message) => {
   const ended = await sparkenv(['init', ...args], { cwd: folderWith(files) });
   expect(ended).toMatchObject({ status, stderr: expect.stringMatching(message) });
+});
+
+test.each([
+  ['pyspark==3.5.3', [], 'spark:3.5.3-java17', /^The image is `spark:3.5.3-java17`, because requirements.txt line 1/],
+  ['pyspark>=3.5', [], 'spark:4.0.1', /^$/],
+  ['pyspark==3.2.1', [], 'spark:4.0.1', /^warning: .* asks for `pyspark==3.2.1`, but the image is `spark:4.0.1`/],
+  ['pyspark==3.5.3', ['--image', 'spark:4.1.1'], 'spark:4.1.1', /^warning: .* but the image is `spark:4.1.1`/],
+  ['pyspark==3.5.3', ['--image', 'spark:3.5.6'], 'spark:3.5.6', /^$/],
+])('with %s and the flags %j, the image is %s', async (pin, flags, image, note) => {
+  const { stdout, stderr } = await sparkenv(['init', folderWith({ 'requirements.txt': pin }), ...flags]);
+  expect([parse(stdout).spec.image, stderr]).toEqual([image, expect.stringMatching(note)]);
 });

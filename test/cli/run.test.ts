@@ -38,9 +38,21 @@ test("the quickstart's pandas UDF runs on a separate executor, in the archive's 
   expect(await leftovers()).toEqual([]);
 });
 
+// Spark finds a data source in any module whose name starts with `pyspark_`.
+const SOURCE = `from pyspark.sql.datasource import DataSource
+class DefaultSource(DataSource):
+    @classmethod
+    def name(cls): return "tiny"
+    def schema(self): return "found int"
+`;
+
 async function startScript(script, args = []) {
   const wheels = await testFolder();
-  makeWheel(wheels, { name: 'tiny', version: '1.2' });
+  makeWheel(wheels, {
+    name: 'tiny',
+    version: '1.2',
+    files: { 'tiny.py': '__version__ = "1.2"', 'pyspark_tiny.py': SOURCE },
+  });
   const files = { 'requirements.txt': 'tiny\n', 'job.py': script };
   return start(['requirements.txt', '--no-index', '--find-links', wheels, '--', 'job.py', ...args], { files });
 }
@@ -72,10 +84,11 @@ spark = SparkSession.builder.getOrCreate()
 print(Planned().collect())
 `;
 
-test("a script keeps the caller's folder, plans in the environment, and ends quietly without stop()", async () => {
-  const script = `${PLANNED}print(spark.read.text("requirements.txt").first()[0], open("requirements.txt").read())`;
+test("a script keeps the caller's folder, plans and finds data sources in the environment, and ends quietly without stop()", async () => {
+  const script = `${PLANNED}print(spark.read.text("requirements.txt").first()[0], open("requirements.txt").read())
+print(spark.read.format("tiny").load().columns)`;
   const { status, stdout, stderr } = await (await startScript(script)).ended;
-  expect([status, stdout], stderr).toEqual([0, "[Row(v1='executor')]\ntiny tiny\n\n"]);
+  expect([status, stdout], stderr).toEqual([0, "[Row(v1='executor')]\ntiny tiny\n\n['found']\n"]);
   expect(stderr).not.toMatch(/ERROR|Exception/);
 });
 

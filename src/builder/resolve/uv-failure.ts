@@ -106,8 +106,8 @@ const DIAGNOSES: Diagnosis[] = [
   },
 ];
 
-function buildFailedMessage(name: string, output: string, { interpreter }: BuildContext): string {
-  return `${name} has no wheel here, and its source did not build. ${buildRemedy(name, output, interpreter)}\n${lastLines(output, 12)}`;
+function buildFailedMessage(name: string, output: string, { interpreter, spec }: BuildContext): string {
+  return `${name} has no wheel here, and its source did not build. ${buildRemedy(name, output, interpreter, spec)}\n${lastLines(output, 12)}`;
 }
 
 function firstIndexMessage(name: string, output: string): string {

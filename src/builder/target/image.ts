@@ -45,11 +45,3 @@ export async function findBuildRuntimes(
   }
   return { interpreter: own.interpreter, target, spark, sparkJars };
 }
-
-/**
- * The version of Spark in an image's tag, as in `apache/spark:3.5.5-python3`.
- * With it, a local build resolves the same versions as the cluster.
- */
-export function sparkVersionOfImage(image: string): string | undefined {
-  return /(?:^|\/)spark(?:-py)?:v?([34]\.\d+\.\d+)/.exec(image)?.[1];
-}

@@ -34,6 +34,9 @@ const RELEASES: Record<string, Release> = {
   '4.3': { python: 11, pandas: '>=2.2,<3', pyarrow: '>=18', numpy: '>=1.23.2' },
 };
 
+/** The supported releases, such as `3.5`, oldest first. */
+export const SPARK_RELEASES = Object.keys(RELEASES);
+
 /** Limits are applied in this order, because lowering one package can be what lets the next one be lowered. */
 const LIMITED_PACKAGES = ['pyarrow', 'numpy', 'pandas'] as const;
 

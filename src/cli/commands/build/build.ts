@@ -3,7 +3,6 @@ import { Failure } from '../../../api/failure.ts';
 import type { Spec } from '../../../api/spec.ts';
 import type { OnStage } from '../../../builder/context.ts';
 import { buildLocally, type LocalOptions, type LocalRequest, resolveLocally } from '../../../builder/local.ts';
-import { sparkVersionOfImage } from '../../../builder/target/image.ts';
 import { jarRequestsOf } from '../../../dependencies/jars.ts';
 import { instructionsFor, TARGETS, type TargetName } from '../../../spark/targets/targets.ts';
 import { applyFlags, requestAt, type SpecFlags } from '../../build-request.ts';
@@ -13,7 +12,7 @@ import { findSpark } from '../run/spark.ts';
 import { outputAt } from './output.ts';
 import { buildSummary } from './summary.ts';
 
-export interface BuildFlags extends Omit<LocalOptions, 'sparkHome' | 'progress'>, SpecFlags {
+export interface BuildFlags extends Omit<LocalOptions, 'sparkHome' | 'findSpark' | 'progress'>, SpecFlags {
   for?: TargetName;
   json?: boolean;
   dryRun?: boolean;
@@ -32,8 +31,12 @@ export async function build(path: string, { json, dryRun, for: target, ...flags 
 
   const { built, names, jars, stages } = await withProgress(({ stage, stages }) =>
     output.inFolder(async (folder) => {
-      const sparkHome = await sparkForJars(spec, stage);
-      const built = await buildLocally(request, { ...options, sparkHome, output: folder, progress: stage });
+      const built = await buildLocally(request, {
+        ...options,
+        ...sparkForJars(spec, stage),
+        output: folder,
+        progress: stage,
+      });
       const names = fileNames(built.revision, built.facts.format);
       const jars = built.jars.map((name) => `${jarFolder(built.revision)}/${name}`);
       await output.save(folder, [...jars, names.lock, names.sbom, names.archive], stage);
@@ -56,14 +59,16 @@ export async function build(path: string, { json, dryRun, for: target, ...flags 
 }
 
 /** Maven coordinates are resolved by a Spark's Ivy, and against its jars. Other builds need no Spark. */
-async function sparkForJars(spec: Spec, progress: OnStage): Promise<string | undefined> {
-  if (jarRequestsOf(spec).coordinates.length === 0) return undefined;
-  return findSpark(sparkVersionOfImage(spec.image), (what) => progress(`Installing ${what}, once, to resolve jars`));
+function sparkForJars(spec: Spec, progress: OnStage): Pick<LocalOptions, 'findSpark'> {
+  if (jarRequestsOf(spec).coordinates.length === 0) return {};
+  return {
+    findSpark: (version) => findSpark(version, (what) => progress(`Installing ${what}, once, to resolve jars`)),
+  };
 }
 
 async function listPackages(request: LocalRequest, options: LocalOptions): Promise<void> {
-  const { packages, jars, warnings } = await withProgress(async ({ stage }) =>
-    resolveLocally(request, { ...options, sparkHome: await sparkForJars(request.spec, stage), progress: stage }),
+  const { packages, jars, warnings } = await withProgress(({ stage }) =>
+    resolveLocally(request, { ...options, ...sparkForJars(request.spec, stage), progress: stage }),
   );
   for (const warning of warnings) console.error(`warning: ${warning}`);
   for (const { name, version } of packages) console.log(`${name}==${version}`);

@@ -10,13 +10,14 @@ import { decodeText } from '../../../dependencies/files/text.ts';
 import { inputHash } from '../../../dependencies/hash.ts';
 import { withinWorkspace } from '../../build-request.ts';
 import { toYaml } from '../../yaml.ts';
+import { DEFAULT_IMAGE, imageFor } from './image.ts';
 import { projectFiles, USE_GIT } from './project-files.ts';
 import { recordedVersions } from './versions.ts';
 
 interface InitFlags {
   name?: string;
   namespace?: string;
-  image: string;
+  image?: string;
   file?: string;
   extra?: string[];
   group?: string[];
@@ -31,7 +32,8 @@ const NAME = /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/;
 const SECRET_NAME = /(^|\/)(\.env(\..*)?|\.netrc|\.pypirc|id_\w+|.*\.(pem|key))$/;
 /** PDM keeps a source's password in a key of its own. */
 const PASSWORD_KEY = /\bpassword\s*=\s*["'](?!\$\{)/;
-const PASSWORD_IN_URL = /:\/\/[^\s/:@]+:(?!\$\{)[^\s/@]+@/;
+/** A login, or a conda token. */
+const PASSWORD_IN_URL = /:\/\/([^\s/:@]+:(?!\$\{)[^\s/@]+@|[^\s/]+\/t\/(?!\$)[^\s/]+\/)/;
 
 /** `sparkenv init [DIR]`: prints a manifest that holds a project's files. */
 export async function init(path: string, flags: InitFlags): Promise<void> {
@@ -39,13 +41,13 @@ export async function init(path: string, flags: InitFlags): Promise<void> {
     throw new Failure('InvalidSource', `${path} is not a folder. Give the project's folder, and the file with --file.`);
   }
   const { root, file } = withinWorkspace(resolve(path), flags.file);
-  const { image, extra: extras, group: groups, condaPackage: condaPackages, installProject } = flags;
+  const { extra: extras, group: groups, condaPackage: condaPackages, installProject } = flags;
   const metadata = { name: flags.name ?? nameFor(path), namespace: flags.namespace };
   for (const name of [metadata.name, metadata.namespace]) {
     if (name === undefined || NAME.test(name)) continue;
     throw new Failure('InvalidSpec', `"${name}" is not a name. Use up to 63 lower-case letters, digits and "-".`);
   }
-  const environment = (source: object): object => ({
+  const environment = (image: string, source: object): object => ({
     apiVersion: API_VERSION,
     kind: KIND,
     metadata,
@@ -55,18 +57,20 @@ export async function init(path: string, flags: InitFlags): Promise<void> {
       source: { file, extras, groups, installProject, ...source },
     },
   });
-  const { spec } = parseEnvironment(environment({ files: {} }), 'The flags');
+  const { spec } = parseEnvironment(environment(flags.image ?? DEFAULT_IMAGE, { files: {} }), 'The flags');
   const { needed, inputs, leftOut } = projectFiles(root, spec);
+  const { image, note } = imageFor(inputs.pysparkPins, flags.image);
   const versions = await recordedVersions(root, inputs, needed);
   const files = [...normalizeText(needed, spec), ...versions];
 
   const objects = files.every(([, bytes]) => isText(bytes))
-    ? [environment({ files: encoded(files, 'utf8') })]
-    : [configMapOf(files, metadata), environment({ configMap: { name: metadata.name } })];
+    ? [environment(image, { files: encoded(files, 'utf8') })]
+    : [configMapOf(files, metadata), environment(image, { configMap: { name: metadata.name } })];
 
   if (leftOut.length > 0) {
     console.error(`Left out, since no build setting names them: ${describeLeftOut(leftOut, needed)}.`);
   }
+  if (note) console.error(note);
   for (const warning of inputs.warnings ?? []) console.error(`warning: ${warning}`);
   for (const [name, bytes] of files) {
     const hasPasswordKey = name.endsWith('.toml') && PASSWORD_KEY.test(bytes.toString());

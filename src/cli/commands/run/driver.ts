@@ -4,7 +4,7 @@ import { basename, dirname, join } from 'node:path';
 import { isZip } from '../../../api/artifact.ts';
 import { unpackArchive } from '../../../builder/archive/unpack.ts';
 import type { LocalBuild } from '../../../builder/local.ts';
-import type { DriverFolders } from '../../../spark/submit.ts';
+import type { DriverFolders, Submission } from '../../../spark/submit.ts';
 
 /**
  * On Kubernetes, Spark unpacks the archive before the driver's Python starts. In client mode it does not.
@@ -37,6 +37,12 @@ case $(pwd -P) in
   *) exec "$scratch"/driver/${alias}/bin/python "$@" ;;
 esac
 `;
+}
+
+/** Spark looks for Python data sources with the Python in this variable, whatever its settings say. */
+export function withLauncher(submission: Submission, folders: DriverFolders): Submission {
+  if (folders.startsIn === 'workDir' || !submission.env.PYSPARK_PYTHON?.startsWith('./')) return submission;
+  return { ...submission, env: { ...submission.env, PYSPARK_PYTHON: folders.launcher } };
 }
 
 /** A driver pod has the files of `spark.files` in its working folder. */

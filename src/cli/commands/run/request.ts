@@ -2,18 +2,24 @@
 import { type PythonEnvironment, parseEnvironment } from '../../../api/environment.ts';
 import { Failure } from '../../../api/failure.ts';
 import { API_VERSION, ENVIRONMENT_LABEL, KIND } from '../../../api/names.ts';
-import type { SourceFiles } from '../../../api/source.ts';
+import type { LocalRequest } from '../../../builder/local.ts';
 import { type Application, environmentRefOf } from '../../../spark/application.ts';
 import type { CommandLine } from '../../../spark/command-line.ts';
 import { isListKey, withSetting } from '../../../spark/conf.ts';
 import { applicationFrom } from '../../../spark/workloads/kubeflow/application.ts';
 import { adapterOf, parseApplication, workloadOf } from '../../../spark/workloads/workloads.ts';
 import { requestAt } from '../../build-request.ts';
-import { environmentsIn, type Manifest, readManifests, sameNamespace, sourceFilesOf } from '../../manifests.ts';
+import {
+  environmentsIn,
+  type Manifest,
+  readManifests,
+  sameNamespace,
+  sourceFilesOf,
+  sparkVersionFor,
+} from '../../manifests.ts';
 
-interface RunRequest {
+interface RunRequest extends Omit<LocalRequest, 'spec'> {
   environment: PythonEnvironment;
-  files: SourceFiles;
   application: Application;
 }
 
@@ -22,9 +28,9 @@ export async function runRequestOf(paths: string[], line: CommandLine): Promise<
   const [path] = paths;
   if (line.main && path && paths.length === 1) {
     // The path may be anything that `sparkenv build` accepts, including a bare requirements file.
-    const { spec, files } = await requestAt(path);
+    const { spec, ...request } = await requestAt(path);
     const manifest = { apiVersion: API_VERSION, kind: KIND, metadata: { name: 'local' }, spec };
-    return { environment: parseEnvironment(manifest, path), files, application: applicationFrom(line) };
+    return { ...request, environment: parseEnvironment(manifest, path), application: applicationFrom(line) };
   }
   const manifests = await readManifests(paths);
   const written = line.main ? applicationFrom(line) : applicationIn(manifests);
@@ -35,7 +41,8 @@ export async function runRequestOf(paths: string[], line: CommandLine): Promise<
   const hidden = Object.entries(line.conf).filter(([key]) => isListKey(key) && conf.listFields?.[key]?.entries.length);
   const joined = hidden.reduce((all, [key, value]) => withSetting(all, key, value), conf);
   const application = adapter.writeConf(written, { ...joined, settings: { ...conf.settings, ...line.conf } });
-  return { environment, files: sourceFilesOf(environment, manifests), application };
+  const sparkVersion = sparkVersionFor(environment, manifests);
+  return { environment, files: sourceFilesOf(environment, manifests), application, sparkVersion };
 }
 
 function applicationIn(manifests: Manifest[]): Application {

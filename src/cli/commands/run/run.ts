@@ -5,22 +5,20 @@ import { formatSize } from '../../../api/size.ts';
 import { counted } from '../../../builder/context.ts';
 import { buildLocally, type LocalBuild, type LocalOptions } from '../../../builder/local.ts';
 import { inNewFolder } from '../../../builder/system/folders.ts';
-import { sparkVersionOfImage } from '../../../builder/target/image.ts';
 import { parseCommandLine } from '../../../spark/command-line.ts';
 import { refuseConflicts } from '../../../spark/conflicts.ts';
 import { asWritten, injectInto } from '../../../spark/pin.ts';
 import { type Settings, settingsFor } from '../../../spark/settings.ts';
-import { localSubmission } from '../../../spark/submit.ts';
-import { adapterOf } from '../../../spark/workloads/workloads.ts';
+import { localJars, localSubmission, withClassPath } from '../../../spark/submit.ts';
 import { applyFlags, type SpecFlags } from '../../build-request.ts';
 import { exitOnInterruption } from '../../exit.ts';
 import { withProgress } from '../../progress.ts';
-import { linkFiles, prepareDriver } from './driver.ts';
+import { linkFiles, prepareDriver, withLauncher } from './driver.ts';
 import { withLocalGateway } from './gateway.ts';
 import { runRequestOf } from './request.ts';
 import { findSpark, submit } from './spark.ts';
 
-type RunFlags = Omit<LocalOptions, 'output' | 'sparkHome' | 'progress'> & SpecFlags;
+type RunFlags = Omit<LocalOptions, 'output' | 'sparkHome' | 'findSpark' | 'progress'> & SpecFlags;
 
 /**
  * `sparkenv run FILE... [-- spark-submit arguments]`: builds an environment, then runs a job in it on a local Spark.
@@ -28,30 +26,49 @@ type RunFlags = Omit<LocalOptions, 'output' | 'sparkHome' | 'progress'> & SpecFl
  */
 export async function run(paths: string[], args: string[], flags: RunFlags): Promise<void> {
   const line = parseCommandLine(args);
-  const { environment: declared, files, application } = await runRequestOf(paths, line);
+  const { environment: declared, files, application, sparkVersion } = await runRequestOf(paths, line);
   // There are no pods here to mount into, so Spark fetches the archive.
   const { spec, options } = applyFlags({ ...declared.spec, delivery: undefined }, flags);
   const environment = { ...declared, spec };
   // Conflicts are checked first, so that the user does not wait for a build that cannot be used.
   refuseConflicts(asWritten(application), spec);
-  const sparkVersion = adapterOf(application).runtimeOf(application).sparkVersion ?? sparkVersionOfImage(spec.image);
 
   exitOnInterruption();
   await inNewFolder(tmpdir(), 'sparkenv-run-', async (scratch) => {
-    const { sparkHome, built } = await withProgress(async ({ stage: progress }) => {
-      const sparkHome = await findSpark(sparkVersion, (what) => progress(`Installing ${what}, once`));
-      const output = join(scratch, 'built');
-      return { sparkHome, built: await buildLocally({ spec, files }, { ...options, output, sparkHome, progress }) };
-    });
+    let sparkHome = '';
+    const built = await withProgress(({ stage: progress }) =>
+      buildLocally(
+        { spec, files, sparkVersion },
+        {
+          ...options,
+          output: join(scratch, 'built'),
+          progress,
+          async findSpark(version) {
+            sparkHome = await findSpark(version, (what) => progress(`Installing ${what}, once`));
+            return sparkHome;
+          },
+        },
+      ),
+    );
 
-    await withLocalGateway(built, join(scratch, 'store'), async (artifact) => {
-      const injected = injectInto(application, { ...environment, status: { ...environment.status, artifact } });
+    await withLocalGateway(built, join(scratch, 'store'), async (served) => {
       const folders = await prepareDriver(built, spec.alias, scratch, line.main !== undefined);
-      const submission = localSubmission(injected, folders, line.options);
+      const { artifact, classPath } = localJars(
+        application,
+        { ...spec, delivery: declared.spec.delivery },
+        served,
+        folders,
+      );
+      const injected = injectInto(application, { ...environment, status: { ...environment.status, artifact } });
+      const submission = withClassPath(
+        localSubmission(injected, folders, line.options),
+        classPath,
+        process.env.SPARK_DIST_CLASSPATH,
+      );
       await linkFiles(submission.files, folders.workDir);
       await rm(built.folder, { recursive: true });
       console.error(summary(built, settingsFor(spec, artifact)));
-      await submit(sparkHome, submission, scratch);
+      await submit(sparkHome, withLauncher(submission, folders), scratch);
     });
   });
 }

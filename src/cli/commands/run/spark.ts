@@ -10,8 +10,6 @@ import { runChild } from '../../../builder/system/child.ts';
 import { pythonTool } from '../../../builder/system/tools.ts';
 import type { Submission } from '../../../spark/submit.ts';
 
-const DEFAULT_VERSION = '4.0.1';
-
 const DEFAULTS = `spark.ui.enabled false
 spark.ui.showConsoleProgress false
 spark.executor.defaultJavaOptions -XX:-UsePerfData
@@ -27,7 +25,7 @@ appender.console.layout.pattern = %p %c{1}: %m%n%ex
 `;
 
 /** Returns Spark's folder: SPARK_HOME if it is set, or else the pyspark package, which includes all of Spark. */
-export async function findSpark(wanted: string | null | undefined, onInstall: (what: string) => void): Promise<string> {
+export async function findSpark(wanted: string, onInstall: (what: string) => void): Promise<string> {
   const { SPARK_HOME } = process.env;
   if (SPARK_HOME) {
     if (!existsSync(join(SPARK_HOME, 'bin', 'spark-submit'))) {
@@ -40,7 +38,7 @@ export async function findSpark(wanted: string | null | undefined, onInstall: (w
     return resolve(SPARK_HOME);
   }
   // Vendors add a suffix, as in 3.5.1-amzn-0, and some people leave out the last number.
-  const [, minor, patch = '.*'] = /^v?(\d+\.\d+)(\.\d+)?/.exec(wanted || DEFAULT_VERSION) ?? [];
+  const [, minor, patch = '.*'] = /^v?(\d+\.\d+)(\.\d+)?/.exec(wanted) ?? [];
   if (!minor) throw new Failure('SparkNotFound', `sparkVersion is "${wanted}". Write a version, or set SPARK_HOME.`);
   await checkJava(minor.startsWith('3.') ? 8 : 17);
   const requirement = `pyspark==${minor}${patch}`;
