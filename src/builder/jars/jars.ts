@@ -83,13 +83,19 @@ function zipWarnings({ name, modules = [] }: Jar): string[] {
 
 /** Java finds a JDBC driver by its URL only on the class path. A connector names the driver that it depends on itself. */
 function jdbcWarnings({ name, file, maven }: Jar): string[] {
-  const drivers = maven?.direct === false ? [] : jdbcDrivers(file);
+  const drivers = maven?.direct === false ? [] : jdbcDrivers(file).filter((driver) => isNamedFor(name, driver));
   if (drivers.length === 0) return [];
   const options = drivers.map((driver) => `\`.option("driver", "${driver}")\``).join(' or ');
   return [
     `${name} has a JDBC driver, which Spark finds by its URL only with \`delivery: mount\`. ` +
       `Otherwise, add ${options} to each read and write that uses it.`,
   ];
+}
+
+/** A shaded jar may hold a driver for its own use, as Sedona's holds SQLite's. A driver's own jar has its maker's name. */
+function isNamedFor(jar: string, driver: string): boolean {
+  const maker = driver.split('.').find((part) => !/^(com|org|net|io|apache)$/.test(part));
+  return /jdbc/i.test(jar) || jar.toLowerCase().includes(maker ?? '');
 }
 
 function jarsUnder(sitePackages: string): string[] {

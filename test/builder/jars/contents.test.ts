@@ -50,10 +50,12 @@ test('a zip names the package to add, until the module is installed', async () =
   expect((await build({ ...fields, format: 'pyfiles', packages: ['carrier', 'lake'] }, options)).warnings).toEqual([]);
 });
 
-test("a JDBC driver's class is named, unless it is mounted or only a dependency", async () => {
+test("a JDBC driver's class is named, unless it is mounted, or only serves another library", async () => {
   const service = (text, compress) => jarOf({ 'META-INF/services/java.sql.Driver': text }, compress);
   await publish(maven, 'org.acme:db:1', { jar: await service('# A licence.\r\norg.acme.Driver # ours\r\n', true) });
-  await publish(maven, 'org.acme:plain:1', { jar: await service('org.acme.One\norg.acme.Two', false) });
+  await publish(maven, 'org.acme:plain:1', {
+    jar: await service('org.acme.One\norg.acme.Two\norg.shaded.Driver', false),
+  });
   await publish(maven, 'org.acme:inner:1', { jar: await service('org.acme.Inner', true) });
   await publish(maven, 'org.acme:connector:1', { needs: ['org.acme:inner:1'] });
   const spec = { packages: ['lake'], jars: ['org.acme:db:1', 'org.acme:plain:1', 'org.acme:connector:1'] };
