@@ -101,7 +101,8 @@ describe('unpack', () => {
     const conda = newFolder();
     fs.mkdirSync(join(conda, '.sparkenv'));
     fs.copyFileSync('src/builder/python/relocate.py', join(conda, '.sparkenv/relocate.py'));
-    fs.writeFileSync(join(conda, '.sparkenv/placeholders.json'), '[{"path": "gone"}]');
+    fs.writeFileSync(join(conda, '.sparkenv/placeholders.json'), '{"prefix": "/a", "files": [{"path": "gone"}]}');
+    fs.writeFileSync(join(conda, '.sparkenv/location'), '/a\n');
     const path = join(newFolder(), 'archive.tar.gz');
     await pack([listTree(conda)], path);
     const outcome = await start(unpackCommand(newFolder()), (await served(fs.readFileSync(path))).archive);

@@ -1,5 +1,6 @@
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { ENVIRONMENT_LABEL, MOUNTED_BY_ANNOTATION } from '../../src/api/names.ts';
+import { condaChannel, serveChannel } from '../support/conda-channel.ts';
 import { makeWheel } from '../support/wheels.ts';
 import { environment, untilReady } from './support/environments.ts';
 import {
@@ -9,6 +10,7 @@ import {
   get,
   IMAGES,
   kubectl,
+  NODE_ADDRESS,
   operatorLogs,
   send,
   WHEELS,
@@ -32,36 +34,52 @@ beforeAll(async () => {
 });
 
 /** It runs as a user that owns nothing in the image or the archive. */
-function pod(name: string): object {
+function pod(name: string, environment = 'petrel', script = SCRIPT): object {
   const container = {
     name: 'main',
     image: IMAGES.spark,
-    command: ['$(PYSPARK_PYTHON)', '-c', SCRIPT],
+    command: ['$(PYSPARK_PYTHON)', '-c', script],
     securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: ['ALL'] } },
   };
   const securityContext = { runAsNonRoot: true, runAsUser: 4321, seccompProfile: { type: 'RuntimeDefault' } };
   return {
     apiVersion: 'v1',
     kind: 'Pod',
-    metadata: { name, labels: { [ENVIRONMENT_LABEL]: 'petrel' } },
+    metadata: { name, labels: { [ENVIRONMENT_LABEL]: environment } },
     spec: { restartPolicy: 'Never', securityContext, containers: [container] },
   };
+}
+
+async function outputOf(name: string): Promise<string> {
+  await waitUntil(
+    () => get(namespace, `pod/${name}`),
+    ({ status }) => ['Succeeded', 'Failed'].includes(status.phase),
+  );
+  return kubectl('-n', namespace, 'logs', name);
 }
 
 test('the first pod of a Ready environment imports from an image volume, read-only', async () => {
   const created = await send(namespace, ['create'], pod('first'));
   expect(created.metadata.annotations[MOUNTED_BY_ANNOTATION]).toBe('image volume');
   expect(created.spec.initContainers).toBeUndefined();
-  await waitUntil(
-    () => get(namespace, 'pod/first'),
-    ({ status }) => ['Succeeded', 'Failed'].includes(status.phase),
-  );
-  expect(await kubectl('-n', namespace, 'logs', 'first')).toBe('3 4321 0o40755 False\n');
+  expect(await outputOf('first')).toBe('3 4321 0o40755 False\n');
 
   const { reference } = created.spec.volumes.find(({ name }: { name: string }) => name === 'sparkenv').image;
   const [, token] = /\/([0-9a-f]{32})@/.exec(reference) ?? [];
   expect((await get(namespace, 'pyenv/petrel')).status.artifact.url).not.toContain(token);
   expect(await operatorLogs()).not.toContain(token);
+});
+
+test('a conda archive is an image volume too, with its paths written and spec.env in force', async () => {
+  const channel = await serveChannel({ folder: await condaChannel(), host: NODE_ADDRESS });
+  onTestFinished(channel.close);
+  const spec = { condaPackages: ['greeter'], channels: [{ url: channel.url }], env: { GREETING_LANGUAGE: 'cy' } };
+  await apply(namespace, environment('greeter', spec));
+  await untilReady(namespace, 'greeter');
+  const script = 'import greeter, os; print(greeter.greet(), os.environ["GREETING_LANGUAGE"])';
+  const created = await send(namespace, ['create'], pod('conda', 'greeter', script));
+  expect(created.metadata.annotations[MOUNTED_BY_ANNOTATION]).toBe('image volume');
+  expect(await outputOf('conda')).toBe('hello cy\n');
 });
 
 test('while a node has an old runtime, pods get the init container and the reason', async () => {

@@ -2,7 +2,7 @@
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { cp, mkdir, readdir, readFile, rm, symlink, writeFile } from 'node:fs/promises';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
@@ -71,6 +71,10 @@ export interface TestPackage {
   version: string;
   build?: string;
   depends?: string[];
+  /** When it was built, in milliseconds. */
+  timestamp?: number;
+  /** Path to target. */
+  links?: Record<string, string>;
   /** Path to content. A file with PLACEHOLDER in it is marked so, as binary if it has a zero byte. */
   files?: Record<string, string>;
   /** Makes it a `noarch: python` package, whose modules are under `site-packages/`. */
@@ -80,7 +84,7 @@ export interface TestPackage {
 export const PLACEHOLDER = `/build/host${'_placehold'.repeat(30)}`.slice(0, 255);
 export const SUBDIR = process.arch === 'arm64' ? 'linux-aarch64' : 'linux-64';
 
-function pure(name: string, version: string, depends: string[] = [], code = ''): TestPackage {
+export function pure(name: string, version: string, depends: string[] = [], code = ''): TestPackage {
   const files = {
     [`site-packages/${name}/__init__.py`]: `__version__ = "${version}"\n${code}`,
     [`site-packages/${name}-${version}.dist-info/METADATA`]: `Metadata-Version: 2.1\nName: ${name}\nVersion: ${version}\n`,
@@ -159,13 +163,17 @@ os._exit(0)`;
 
 /** Packs the package's files, with any that are already in `tree/`. */
 async function addPackage(channel: string, about: TestPackage): Promise<void> {
-  const { name, version, build = 'h0_0', depends = [], files = {}, entryPoints } = about;
+  const { name, version, build = 'h0_0', depends = [], files = {}, links = {}, entryPoints, timestamp } = about;
   const tree = join(channel, 'tree');
   await mkdir(tree, { recursive: true });
   for (const [path, content] of Object.entries(files)) await write(join(tree, path), content);
+  for (const [path, target] of Object.entries(links)) await symlink(target, join(tree, path));
   const paths = [];
   for (const entry of listTree(tree)) {
-    if (entry.type === 'SymbolicLink') paths.push({ _path: entry.name, path_type: 'softlink' });
+    if (entry.type === 'SymbolicLink') {
+      const size_in_bytes = statSync(join(tree, entry.name)).size;
+      paths.push({ _path: entry.name, path_type: 'softlink', size_in_bytes });
+    }
     if (entry.type !== 'File') continue;
     const bytes = await readFile(entry.path);
     const marked = { prefix_placeholder: PLACEHOLDER, file_mode: bytes.includes(0) ? 'binary' : 'text' };
@@ -175,7 +183,17 @@ async function addPackage(channel: string, about: TestPackage): Promise<void> {
   }
   const subdir = entryPoints ? 'noarch' : SUBDIR;
   const info = {
-    index: { name, version, build, build_number: 0, depends, subdir, license: 'MIT', noarch: entryPoints && 'python' },
+    index: {
+      name,
+      version,
+      build,
+      build_number: 0,
+      depends,
+      subdir,
+      timestamp,
+      license: 'MIT',
+      noarch: entryPoints && 'python',
+    },
     paths: { paths, paths_version: 1 },
     link: entryPoints && { noarch: { type: 'python', entry_points: entryPoints }, package_metadata_version: 1 },
   };

@@ -17,10 +17,10 @@ const MAX_THREADS = 16;
 
 // The code of a worker thread. Node's own thread pool has only four threads, however many cores there are.
 const COMPRESSOR = `
-  Promise.all([import('node:worker_threads'), import('node:zlib')]).then(([{ parentPort }, { gzipSync }]) =>
+  Promise.all([import('node:worker_threads'), import('node:zlib')]).then(([{ parentPort, workerData: level }, { gzipSync }]) =>
     parentPort.on('message', (block) => {
       // One output chunk avoids two copies that would wait for the garbage collector.
-      const member = gzipSync(block, { chunkSize: block.length + 4096 });
+      const member = gzipSync(block, { level, chunkSize: block.length + 4096 });
       // The input buffer is sent back too, to be reused.
       parentPort.postMessage({ member, block }, [member.buffer, block.buffer]);
     }));
@@ -31,10 +31,16 @@ type Block = Uint8Array<ArrayBuffer>;
 /** Bytes to compress, or the pieces of a member that is compressed already. */
 export type GzipInput = Buffer | { member: Iterable<Buffer> };
 
+export interface GzipOptions {
+  threads?: number;
+  /** From 1, the fastest, to 9. Default: zlib's. */
+  level?: number;
+}
+
 /** Compresses on every core, with about two blocks in memory for each. */
 export async function* gzipInParallel(
   parts: AsyncIterable<GzipInput>,
-  threads = Math.min(availableParallelism(), MAX_THREADS),
+  { threads = Math.min(availableParallelism(), MAX_THREADS), level }: GzipOptions = {},
 ): AsyncGenerator<Uint8Array> {
   const compressors: Compressor[] = [];
   const queue: { bytes: number; output: Uint8Array | Promise<Uint8Array> }[] = [];
@@ -42,9 +48,9 @@ export async function* gzipInParallel(
   let count = 0;
   function compress(block: Buffer): Uint8Array | Promise<Uint8Array> {
     if (block.length < MIN_BYTES_FOR_THREAD)
-      return gzipSync(block, { chunkSize: 1024, ...(block.length <= 2048 && TINY_BLOCK_OPTIONS) });
+      return gzipSync(block, { level, chunkSize: 1024, ...(block.length <= 2048 && TINY_BLOCK_OPTIONS) });
     const turn = count++ % threads;
-    compressors[turn] ??= startCompressor();
+    compressors[turn] ??= startCompressor(level);
     return compressors[turn].compress(block);
   }
   try {
@@ -69,10 +75,10 @@ interface Compressor {
   compress(bytes: Buffer): Promise<Uint8Array>;
 }
 
-function startCompressor(): Compressor {
+function startCompressor(level: number | undefined): Compressor {
   const waiting: { resolve(member: Uint8Array): void; reject(error: unknown): void }[] = [];
   const spare: ArrayBuffer[] = [];
-  const worker = new Worker(COMPRESSOR, { eval: true, execArgv: [] })
+  const worker = new Worker(COMPRESSOR, { eval: true, execArgv: [], workerData: level })
     .on('message', ({ member, block }: { member: Uint8Array; block: Block }) => {
       spare.push(block.buffer);
       waiting.shift()?.resolve(member);

@@ -3,24 +3,23 @@ import { createHash } from 'node:crypto';
 import { createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import type { ArchiveFacts } from '../../api/artifact.ts';
-import { type GzipInput, gzipInParallel } from './gzip.ts';
+import { type GzipInput, type GzipOptions, gzipInParallel } from './gzip.ts';
 import { Splicer } from './splice.ts';
 import { contentOf, END_OF_TAR, headersOf, paddingOf } from './tar.ts';
 import type { ArchiveEntry } from './tree.ts';
 
-export type PackedArchive = Pick<ArchiveFacts, 'digest' | 'size' | 'unpackedSize'>;
+export type PackedArchive = Pick<ArchiveFacts, 'digest' | 'size' | 'unpackedSize' | 'prefix'>;
 
-export interface PackOptions {
+export interface PackOptions extends GzipOptions {
   /** The wheels that were installed. A file that is unchanged from its wheel is not compressed again. */
   wheels?: { wheel: string }[];
-  threads?: number;
 }
 
 /** Writes a `.tar.gz` of the groups, in order. A later group may still be computed while an earlier one is packed. */
 export async function pack(
   groups: (ArchiveEntry[] | Promise<ArchiveEntry[]>)[],
   path: string,
-  { wheels = [], threads }: PackOptions = {},
+  { wheels = [], ...options }: PackOptions = {},
 ): Promise<PackedArchive> {
   const settled = Promise.allSettled(groups);
   const splicer = new Splicer(wheels.map(({ wheel }) => wheel));
@@ -40,7 +39,7 @@ export async function pack(
     yield END_OF_TAR;
   }
 
-  const written = await writeMeasured(gzipInParallel(tar(), threads), path).finally(() => {
+  const written = await writeMeasured(gzipInParallel(tar(), options), path).finally(() => {
     splicer.close();
     return settled;
   });

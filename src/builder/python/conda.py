@@ -10,6 +10,7 @@ import os
 import shutil
 import sys
 import uuid
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,8 @@ import rattler  # type: ignore[import-not-found]
 from rattler import exceptions, networking, package_streaming
 
 DOWNLOADS_AT_ONCE = 8
+# A limit that was written for pip may be one that conda cannot read.
+UNSOLVABLE = (exceptions.SolverError, exceptions.InvalidMatchSpecError)
 
 
 class RequestError(Exception):
@@ -70,29 +73,48 @@ async def solve(request: dict[str, Any]) -> object:
             if (record.name.normalized, str(record.version), str(record.build)) in builds:
                 preferred.setdefault(record.name.normalized, record)
 
-    async def solve_within(limits: list[str]) -> list[Any]:
+    locked = request["locked"]
+    wanted = [spec for spec, match in zip(specs, matches) if match == "found"]
+    wanted += [rattler.MatchSpec(each["name"]) for each in locked]
+
+    async def solve_within(limits: list[dict[str, Any]], wheels: list[dict[str, str]]) -> list[Any]:
+        supplied = {each["name"]: stand_in(request["subdir"], **each) for each in locked + wheels}
         solution = await rattler.solve(
             request["channels"],
-            [spec for spec, match in zip(specs, matches) if match == "found"],
+            wanted,
             gateway=gateway,
             virtual_packages=virtual,
-            locked_packages=list(preferred.values()),
-            constraints=[rattler.MatchSpec(limit) for limit in limits],
+            locked_packages=[record for name, record in preferred.items() if name not in supplied],
+            pinned_packages=list(supplied.values()),
+            constraints=[rattler.MatchSpec(limit["spec"]) for limit in limits],
             channel_priority=rattler.ChannelPriority.Strict if request["strict"] else rattler.ChannelPriority.Disabled,
             **where,
         )
-        return list(solution)
+        return [record for record in solution if record.name.normalized not in supplied]
 
-    try:
-        records = await solve_within(request["limits"])
-    except exceptions.SolverError:
-        # The user's specs win over Spark's limits. Each limit is kept only if the specs can still be solved with it.
-        records, kept = await solve_within([]), list[str]()
-        for limit in request["limits"]:
-            with contextlib.suppress(exceptions.SolverError):
-                records = await solve_within([*kept, limit])
-                kept.append(limit)
+    records = await within_limits(solve_within, request["limits"])
     return {"matches": matches, "packages": [{**json.loads(each.to_json()), "url": each.url} for each in records]}
+
+
+async def within_limits(solve_within: Callable[..., Awaitable[list[Any]]], limits: list[dict[str, Any]]) -> list[Any]:
+    """The user's specs win over the limits. Each limit is kept only if the specs can still be solved with it."""
+    with contextlib.suppress(*UNSOLVABLE):
+        return await solve_within(limits, [])
+    records, kept, wheels = await solve_within([], []), list[Any](), list[Any]()
+    for limit in limits:
+        for more in [[], [limit["wheel"]]] if "wheel" in limit else [[]]:
+            with contextlib.suppress(*UNSOLVABLE):
+                records = await solve_within([*kept, limit], wheels + more)
+                kept, wheels = [*kept, limit], wheels + more
+                break
+    return records
+
+
+def stand_in(subdir: str, name: str, version: str, build: str = "0") -> object:
+    """The record of a package that a lock or a wheel supplies. No channel has to have it."""
+    record = rattler.PackageRecord(name, version, rattler.BuildString(build), 0, subdir)
+    file = f"{name}-{version}-{build}.conda"
+    return rattler.RepoDataRecord(record, file, f"file:///supplied/{subdir}/{file}", "file:///supplied/")
 
 
 def match_of(spec: rattler.MatchSpec, records: list[Any]) -> str:

@@ -1,4 +1,4 @@
-"""Writes the environment's own path into the files that conda built for another.
+"""Writes the environment's own path into the files that were written for another.
 
 It ships in a conda archive, whose launcher runs it whenever the environment is not where it last ran.
 """
@@ -12,22 +12,23 @@ import os
 import sys
 
 
-def relocated(content: bytes, placeholder: bytes, root: bytes, binary: bool) -> bytes:
-    if not binary:
-        return content.replace(placeholder, root)
-    if len(root) > len(placeholder):
-        sys.exit(
-            f"sparkenv: {os.fsdecode(root)} is over conda's limit of {len(placeholder)} bytes. Use a shorter path."
-        )
+def relocated(content: bytes, prefix: bytes, root: bytes, room: int | None) -> bytes:
+    """`room` is set for a binary file, in which zeros after each C string make room for a prefix of that length."""
+    if room is None:
+        return content.replace(prefix, root)
+    if len(root) > room:
+        sys.exit(f"sparkenv: {os.fsdecode(root)} is over conda's limit of {room} bytes. Use a shorter path.")
     # Offsets must not move, so each C string is padded to the length that it had.
     result = bytearray(content)
-    start = content.find(placeholder)
+    start = content.find(prefix)
     while start >= 0:
         end = content.find(b"\0", start)
         if end < 0:
             break
-        result[start:end] = content[start:end].replace(placeholder, root).ljust(end - start, b"\0")
-        start = content.find(placeholder, end)
+        text = content[start:end]
+        end += text.count(prefix) * (room - len(prefix))
+        result[start:end] = text.replace(prefix, root).ljust(end - start, b"\0")
+        start = content.find(prefix, end)
     return bytes(result)
 
 
@@ -52,10 +53,13 @@ def main(root: str) -> None:
         # Where there are no locks, each process does the same work, with the same result.
         with contextlib.suppress(OSError):
             fcntl.flock(lock, fcntl.LOCK_EX)
-        if os.path.exists("location") and read("location") == stamp:
+        if read("location") == stamp:
             return
+        # An interrupted run leaves the files right for no folder.
+        replace("location", b"", 0o644)
         os.makedirs("originals", exist_ok=True)
-        for number, file in enumerate(json.loads(read("placeholders.json"))):
+        placeholders = json.loads(read("placeholders.json"))
+        for number, file in enumerate(placeholders["files"]):
             path, original = os.path.join(root, file["path"]), f"originals/{number}"
             # Kept, so that an interrupted run or another move starts from the same bytes.
             try:
@@ -63,7 +67,7 @@ def main(root: str) -> None:
             except OSError:
                 if not os.path.exists(original):
                     replace(original, read(path), 0o644)
-            content = relocated(read(original), file["placeholder"].encode(), os.fsencode(root), file["binary"])
+            content = relocated(read(original), placeholders["prefix"].encode(), os.fsencode(root), file.get("room"))
             replace(path, content, os.stat(path).st_mode)
         replace("location", stamp, 0o644)
 

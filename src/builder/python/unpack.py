@@ -113,13 +113,15 @@ def unpack(folder: str, url: str, size: int, digest: str) -> None:
 
 
 def relocate(folder: str) -> None:
-    # A conda archive writes its own path into its files, which it cannot do once it is mounted read-only.
+    # Under another alias, a conda archive writes its path into its files, which it cannot do once it is mounted read-only.
     program = f"{folder}/.sparkenv/relocate.py"
     if os.path.exists(program):
         subprocess.run([sys.executable, "-IS", program, folder])
-        # That program only warns if it cannot write. It makes this file last.
-        if not os.path.exists(f"{folder}/.sparkenv/location"):
-            raise Fatal(f"Conda's paths could not be rewritten. {CHECK_DISK}")
+        # That program only warns if it cannot write. It writes this file last.
+        with suppress(OSError), open(f"{folder}/.sparkenv/location") as location:
+            if location.read() == f"{folder}\n":
+                return
+        raise Fatal(f"Conda's paths could not be rewritten. {CHECK_DISK}")
 
 
 # A container's first process ignores a signal that it has no handler for, which would delay the pod's deletion.

@@ -7,7 +7,7 @@ import * as programs from '../../builder/pod/mount-commands.ts';
 import { type EnvironmentRef, environmentRefOf, waitLabelOf } from '../../spark/application.ts';
 import { refuseClashes } from '../../spark/mount/clashes.ts';
 import { configMapsOf, withEnvFromNamed } from '../../spark/mount/env-from.ts';
-import { type Mount, mountOf } from '../../spark/mount/hand-over.ts';
+import { type Mount, mountOf, mountPathOf } from '../../spark/mount/hand-over.ts';
 import { completeMount, mountBehindGate, mountInto, refuseZip } from '../../spark/mount/inject.ts';
 import {
   type Carried,
@@ -55,7 +55,7 @@ export async function admitPod(pod: LabelledPod, dryRun: boolean, lookUp: PodLoo
   const mayWait = waitLabelOf(pod) ?? true;
   const warnings = found.spec ? podWarnings(pod, found.spec, found.ready ? found.artifact : undefined) : [];
   if (found.ready) {
-    const image = await imageFor(found.artifact, lookUp);
+    const image = await imageFor(found, lookUp);
     if (image && 'obstacle' in image) warnings.push(`using the init container, because ${image.obstacle}`);
     const named = await namingEnvFrom(pod, found.mount, lookUp);
     return { pod: mountInto(named, { ...found, image }, programs), warnings: warnings.concat(found.warning ?? []) };
@@ -108,9 +108,16 @@ async function namingEnvFrom(pod: LabelledPod, mount: Mount, lookUp: PodLookUp):
   return withEnvFromNamed(pod, mount, keys);
 }
 
-async function imageFor({ revision, format }: Artifact, lookUp: PodLookUp): Promise<ImageVolume | undefined> {
-  const image = await lookUp.imageVolume(revision);
-  return image && format === 'conda' ? { obstacle: 'a conda archive must write its own path into its files' } : image;
+async function imageFor(
+  { artifact, mount }: { artifact: Artifact; mount: Mount },
+  lookUp: PodLookUp,
+): Promise<ImageVolume | undefined> {
+  const image = await lookUp.imageVolume(artifact.revision);
+  if (!image || artifact.format !== 'conda' || artifact.prefix === mountPathOf(mount)) return image;
+  const remedy = artifact.prefix ? 'remove spec.alias' : 'rebuild it';
+  return {
+    obstacle: `this conda archive must write ${mountPathOf(mount)} into its files (for an image volume, ${remedy})`,
+  };
 }
 
 function objectionToGate({ spec }: LabelledPod, mayWait: boolean): string | undefined {

@@ -1,13 +1,12 @@
 import { execFile, execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { existsSync, readdirSync, readFileSync, realpathSync, renameSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { gunzipSync } from 'node:zlib';
 import { parse } from 'smol-toml';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { fileNames } from '../../../src/api/artifact.ts';
-import { unpackArchive } from '../../../src/builder/archive/unpack.ts';
 import { buildLocally, type LocalBuild, resolveLocally } from '../../../src/builder/local.ts';
 import { requestAt } from '../../../src/cli/build-request.ts';
 import { channelFor, chooseChannels } from '../../../src/dependencies/conda/channels.ts';
@@ -15,6 +14,7 @@ import { condaChannel, makeChannel, PLACEHOLDER, SUBDIR, serveChannel } from '..
 import { serveIndex } from '../../support/index-server.ts';
 import { makeWheel } from '../../support/wheels.ts';
 import { build, cacheDir, failureOf, newFolder, request } from '../fixtures.ts';
+import { needing, output, unpacked, yml } from './conda-fixtures.ts';
 
 const folder = await condaChannel();
 const guarded = await serveChannel({ folder, credentials: { username: 'me', password: 's3cret' } });
@@ -34,22 +34,13 @@ afterAll(() => Promise.all([guarded.close(), index.close()]));
 
 const options = { channel: [folder], index: [index.url], cacheDir, sparkHome: '' };
 const withLogin = (password) => [guarded.url.replace('//', `//me:${password}@`)];
-const yml = (text, files = {}) => ({ source: { files: { 'environment.yml': text, ...files } } });
-const needing = (...specs) => yml(`dependencies:\n${specs.map((spec) => `  - ${spec}\n`).join('')}`);
 const list = (...lines) => ({
   source: { file: 'spec.txt', files: { 'spec.txt': ['@EXPLICIT', ...lines].join('\n') } },
 });
-const output = (program, ...args) => execFileSync(program, args, { encoding: 'utf8' }).trim();
 
 async function resolved(fields, more = {}) {
   const { packages } = await resolveLocally(request(fields), { ...options, ...more });
   return packages.map(({ name, version }) => (name === 'python' ? name : `${name}==${version}`));
-}
-
-async function unpacked({ path }) {
-  const root = realpathSync(newFolder("it's moved"));
-  await unpackArchive(path, root);
-  return root;
 }
 
 describe('an environment file', () => {

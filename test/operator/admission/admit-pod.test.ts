@@ -101,6 +101,26 @@ describe('a ready environment', () => {
     expect(names(spec.initContainers)).toEqual(['sparkenv-unpack']);
   });
 
+  test.for([
+    ['environment', FOLDER, /^image volume$/],
+    ['other', FOLDER, /^init container, because .* \/opt\/spark\/work-dir\/other .*remove spec.alias/],
+    ['environment', undefined, /^init container, because .*rebuild it/],
+  ])('of conda, with the alias %s and files written for %s, is mounted by %s', async ([alias, prefix, method]) => {
+    const ready = environment({ alias }, A);
+    Object.assign(ready.status.artifact, { format: 'conda', prefix });
+    const { metadata } = await stored(labelledPod(), finding(ready, byImage));
+    expect(metadata.annotations['sparkenv.dev/mounted-by']).toMatch(method);
+  });
+
+  test("tells a conda archive's launcher which variables spec.env sets, even before it is built", async () => {
+    const namesFor = async (found) => variablesOf(await stored(labelledPod(), finding(found))).SPARKENV_ENV_NAMES;
+    const spec = { env: { B: '1', A: '2' } };
+    const ready = environment(spec, A);
+    expect(await namesFor(ready)).toBeUndefined();
+    ready.status.artifact.format = 'conda';
+    expect([await namesFor(ready), await namesFor(environment(spec))]).toEqual(['A B', 'A B']);
+  });
+
   test('with delivery s3a is still fetched from the gateway', async () => {
     const ready = environment({ delivery: 's3a' }, A);
     const lockUrl = artifact(A).url.replace(/[^/]*$/, 'pylock.toml');

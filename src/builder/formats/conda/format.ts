@@ -1,12 +1,10 @@
 /** The `conda` format: a conda environment with its own interpreter, and pip's packages on top. */
+import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { normalName } from '../../../dependencies/requirements/requirement.ts';
 import { pack } from '../../archive/pack.ts';
 import { type ArchiveEntry, listTree } from '../../archive/tree.ts';
 import type { BuildContext } from '../../context.ts';
-import type { InstalledPackage } from '../../install/installed.ts';
-import type { PackageVersion } from '../../resolve/lock.ts';
-import { compareNames } from '../../resolve/lock.ts';
+import { compareNames, type PackageVersion } from '../../resolve/lock.ts';
 import { packagesFor } from '../../resolve/packages.ts';
 import { findInterpreter, sitePackagesOf } from '../../target/interpreter.ts';
 import { checksFor } from '../../verify/checks.ts';
@@ -15,22 +13,29 @@ import { addActivation, imageFoldersFor } from '../activation.ts';
 import type { Assembler, Assembly } from '../assembler.ts';
 import { bytecodeFor, WORKER_MODULES } from '../bytecode.ts';
 import { addScripts } from '../scripts.ts';
-import { type CondaPackage, installConda } from './install.ts';
+import { directCondaPackages } from './direct.ts';
+import { type CondaPackage, installConda, NOT_PACKED } from './install.ts';
+import { USUAL_PREFIX } from './launcher.ts';
 import { addWheels, contextForPip } from './pip.ts';
-import { makePortable, type PortablePrefix } from './portable.ts';
+import { makePortable } from './portable.ts';
 import { solveConda } from './solve.ts';
+import { bytecodeOfUnchanged, copyEntries } from './working-copy.ts';
 
 /**
- * Left out of the archive: rattler's marker files, the files that the launcher wrote during the build, and bytecode
- * that holds its source's timestamp.
+ * Unlike a wheel's files, all of conda's must be compressed again, which is most of a build.
+ * This level takes half the time of the default, and gives an archive that is 8% larger.
  */
-const UNWANTED =
-  /^(CACHEDIR\.TAG|\.guard|__clobbers__|\.sparkenv\/(lock|location|originals))(\/|$)|\/__pycache__(\/|$)/;
+const GZIP_LEVEL = 2;
 
 export const conda: Assembler = { tool: 'rattler', resolve, assemble };
 
-interface Prefix extends PortablePrefix {
+interface Prefix {
+  /** The folder that is packed. Nothing runs in it. */
+  packed: string;
+  /** Its working copy. */
   root: string;
+  /** The names of the entries that the copy has. */
+  copied: Set<string>;
   packages: CondaPackage[];
   /** The context for resolving and installing the pip packages. */
   pipContext: BuildContext;
@@ -42,16 +47,20 @@ interface Prefix extends PortablePrefix {
  */
 async function createPrefix(context: BuildContext): Promise<Prefix> {
   const { inputs, work } = context;
-  const root = join(work, 'environment');
-  const packages = await installConda(await solveConda(context), root, context);
+  const [packed, root] = [join(work, 'conda'), join(work, 'environment')];
+  const packages = await installConda(await solveConda(context), packed, context);
   const variables = inputs.conda?.kind === 'environment' ? inputs.conda.variables : [];
   for (const warning of condaWarnings(packages, variables, context)) context.warn(warning);
-  const portable = await makePortable(root, packages, variables, work);
+  await makePortable(packed, packages, variables);
+  const entries = listTree(packed);
+  await mkdir(root);
+  copyEntries(entries, root);
   // Python is started through the launcher, which relocates the prefix to this folder.
   // Source packages need that to compile against it.
   const remedy = 'Ask for python=3.8 or later.';
   const interpreter = await findInterpreter([join(root, 'bin', 'python')], 'The conda environment', remedy);
-  return { ...portable, root, packages, pipContext: await contextForPip(root, interpreter, context) };
+  const pipContext = await contextForPip(packed, packages, interpreter, context);
+  return { packed, root, copied: new Set(entries.map(({ name }) => name)), packages, pipContext };
 }
 
 async function resolve(context: BuildContext): Promise<PackageVersion[]> {
@@ -62,50 +71,38 @@ async function resolve(context: BuildContext): Promise<PackageVersion[]> {
 }
 
 async function assemble(context: BuildContext): Promise<Assembly> {
-  const { root, packages, originals, pipContext } = await createPrefix(context);
+  const { packed, root, copied, packages, pipContext } = await createPrefix(context);
   const { inputs } = context;
   const imageFolders = imageFoldersFor(pipContext.target, context);
-  const sitePackages = join(root, sitePackagesOf(pipContext.interpreter));
-  const { wheels, installed } = await addWheels(await packagesFor(pipContext), root, pipContext);
-  await addScripts(root, context);
-  await addActivation(sitePackages, imageFolders);
-
-  const asked = [...directPackages({ wheels, installed }, inputs), ...directCondaPackages(packages, pipContext)];
-  const checks = await checksFor({ root, asked }, pipContext);
-  const files = listTree(root).flatMap((entry) =>
-    UNWANTED.test(entry.name) ? [] : (originals.get(entry.name) ?? entry),
+  const sitePackages = sitePackagesOf(pipContext.interpreter);
+  const { wheels, installed } = await addWheels(await packagesFor(pipContext), packed, pipContext);
+  await addScripts(packed, context);
+  await addActivation(join(packed, sitePackages), imageFolders);
+  const files = listTree(packed).filter(({ name }) => !NOT_PACKED.test(name));
+  copyEntries(
+    files.filter(({ name }) => !copied.has(name)),
+    root,
   );
-  // The bytecode is never checked against its source, so a source file that the launcher rewrites must have none.
-  const isNeverRewritten = ({ name }: { name: string }): boolean =>
-    !originals.has(name.replace(/__pycache__\/(.+)\.[^.]+\.pyc$/, '$1.py'));
+
+  const asked = [
+    ...directPackages({ wheels, installed }, inputs),
+    ...directCondaPackages(packages, sitePackages, inputs),
+  ];
+  const checks = await checksFor({ root, asked }, pipContext);
   const bytecode = async (): Promise<ArchiveEntry[]> =>
-    (await bytecodeFor(checks, root, pipContext, WORKER_MODULES)).filter(isNeverRewritten);
+    bytecodeOfUnchanged(await bytecodeFor(checks, root, pipContext, WORKER_MODULES), files, root);
   return {
     interpreter: pipContext.target,
     wheels,
     installed,
     conda: packages,
-    sitePackages,
+    sitePackages: join(root, sitePackages),
     checks,
-    pack: (path, added) => pack([files, bytecode(), added], path, { wheels }),
+    pack: async (path, added) => ({
+      ...(await pack([files, bytecode(), added], path, { wheels, level: GZIP_LEVEL })),
+      prefix: USUAL_PREFIX,
+    }),
   };
-}
-
-/**
- * The conda packages that the user asked for, as a conda or a pip requirement, each with its files in site-packages.
- */
-function directCondaPackages(
-  packages: CondaPackage[],
-  { inputs, interpreter }: BuildContext,
-): Pick<InstalledPackage, 'name' | 'files'>[] {
-  const folder = `${sitePackagesOf(interpreter)}/`;
-  const pipNames = inputs.requirements.map(({ name }) => name);
-  return packages
-    .filter(({ name, direct }) => name !== 'python' && (direct || pipNames.includes(normalName(name))))
-    .map(({ name, paths }) => {
-      const inside = paths.filter(({ _path }) => _path.startsWith(folder));
-      return { name: normalName(name), files: new Map(inside.map(({ _path }) => [_path.slice(folder.length), ''])) };
-    });
 }
 
 function condaWarnings(packages: CondaPackage[], variables: [string, string][], { spec }: BuildContext): string[] {

@@ -5,27 +5,29 @@
 import { lstatSync } from 'node:fs';
 import { mkdir, readdir, readFile, rename } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
-import { satisfies, valid } from '@renovatebot/pep440';
-import { Failure } from '../../../api/failure.ts';
-import { describeOrigin } from '../../../dependencies/files/origin.ts';
-import { normalName, type Requirement, sortedSet } from '../../../dependencies/requirements/requirement.ts';
+import { valid } from '@renovatebot/pep440';
+import { normalName, sortedSet } from '../../../dependencies/requirements/requirement.ts';
 import { listTree } from '../../archive/tree.ts';
 import type { BuildContext } from '../../context.ts';
 import { createVirtualenv, type Installation, installPackages } from '../../install/install.ts';
-import type { PackageVersion, ResolvedPackage } from '../../resolve/lock.ts';
+import type { ResolvedPackage } from '../../resolve/lock.ts';
 import { metadataValues } from '../../resolve/metadata.ts';
 import { type Interpreter, sitePackagesOf } from '../../target/interpreter.ts';
+import type { CondaPackage } from './install.ts';
+import { askedOfPip, type Distribution, pipNamesOf, refuseOtherVersions } from './pip-versions.ts';
 
 /** The context for resolving pip packages: it uses conda's Python, and pins and excludes what conda installed. */
 export async function contextForPip(
   root: string,
+  packages: CondaPackage[],
   interpreter: Interpreter,
   context: BuildContext,
 ): Promise<BuildContext> {
   const { inputs } = context;
-  const provided = await distributionsIn(join(root, sitePackagesOf(interpreter)));
-  refuseConflictsWithConda(inputs.requirements, provided);
-  const origin = { file: inputs.conda ? `conda's part of ${inputs.conda.file}` : "conda's Python" };
+  const provided = await distributionsIn(root, sitePackagesOf(interpreter), packages);
+  const asked = askedOfPip(inputs, interpreter);
+  refuseOtherVersions(asked, provided, packages);
+  const origin = { file: inputs.conda ? `conda's part of ${inputs.conda.file}` : 'spec.condaPackages' };
   const pins = provided.map(({ name, version }) => ({
     name,
     specifier: `==${version}`,
@@ -34,36 +36,42 @@ export async function contextForPip(
     origin,
   }));
   const exclude = sortedSet([...inputs.exclude, ...provided.map(({ name }) => name)]);
+  // A locked package that only excluded ones need is dropped, but the solver may have left it for pip to install.
+  const lacking = packages
+    .flatMap(({ requires }) => requires)
+    .filter((name) => !packages.some((each) => each.name === name));
+  const leftToPip = asked.filter(
+    (each) =>
+      lacking.flatMap(pipNamesOf).includes(each.name) &&
+      !exclude.includes(each.name) &&
+      !inputs.requirements.includes(each),
+  );
   return {
     ...context,
     interpreter,
     target: { ...interpreter, libc: context.target.libc },
-    inputs: { ...inputs, exclude, constraints: [...inputs.constraints, ...pins] },
+    inputs: {
+      ...inputs,
+      exclude,
+      requirements: [...inputs.requirements, ...leftToPip],
+      constraints: [...inputs.constraints, ...pins],
+    },
   };
 }
 
 /** Lists what conda installed into site-packages under the names that pip uses, which are not always conda's. */
-async function distributionsIn(sitePackages: string): Promise<PackageVersion[]> {
-  const found: PackageVersion[] = [];
-  for (const entry of (await readdir(sitePackages)).filter((name) => /\.(dist|egg)-info$/.test(name)).sort()) {
-    const places = ['METADATA', 'PKG-INFO', ''].map((file) => readFile(join(sitePackages, entry, file), 'utf8'));
+async function distributionsIn(root: string, sitePackages: string, packages: CondaPackage[]): Promise<Distribution[]> {
+  const found: Distribution[] = [];
+  const entries = await readdir(join(root, sitePackages));
+  for (const entry of entries.filter((name) => /\.(dist|egg)-info$/.test(name)).sort()) {
+    const path = `${sitePackages}/${entry}`;
+    const places = ['METADATA', 'PKG-INFO', ''].map((file) => readFile(join(root, path, file), 'utf8'));
     const metadata = await Promise.any(places).catch(() => '');
     const [name, version] = ['Name', 'Version'].map((field) => metadataValues(metadata, field)[0]);
-    if (name && version && valid(version)) found.push({ name: normalName(name), version });
+    const holder = packages.find(({ paths }) => paths.some(({ _path }) => _path.startsWith(path)))?.name;
+    if (name && version && holder && valid(version)) found.push({ name: normalName(name), version, holder });
   }
   return found;
-}
-
-function refuseConflictsWithConda(requirements: Requirement[], provided: PackageVersion[]): void {
-  const faults = requirements.flatMap(({ name, specifier, marker, url, repository, path, origin }) => {
-    const version = provided.find((each) => each.name === name)?.version;
-    const isByPathOrUrl = Boolean(url ?? repository ?? path);
-    if (!version || marker || (!isByPathOrUrl && satisfies(version, specifier, { prereleases: true }))) return [];
-    return `${describeOrigin(origin)}: pip is asked for ${name}${specifier}, but conda installs ${name} ${version}.`;
-  });
-  if (faults.length === 0) return;
-  const remedy = "pip never replaces conda's packages: ask for that version among conda's dependencies instead.";
-  throw new Failure('ConflictingRequirements', [...faults, remedy].join('\n'));
 }
 
 /**

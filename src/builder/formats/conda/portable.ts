@@ -1,90 +1,61 @@
 /** Makes an installed conda prefix work wherever it is unpacked. */
-import { existsSync } from 'node:fs';
-import { mkdir, readdir, readFile, realpath, rm, stat, symlink } from 'node:fs/promises';
+import { readdir, readFile, realpath, rm, stat, symlink } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { z } from 'zod';
 import { Failure } from '../../../api/failure.ts';
-import { type ArchiveEntry, listTree } from '../../archive/tree.ts';
 import { pythonFile } from '../../python.ts';
 import { replaceFile } from '../../system/folders.ts';
 import type { CondaPackage } from './install.ts';
-import { launcher, PLACEHOLDER_PREFIX, withPortableShebang } from './launcher.ts';
+import { launcher, USUAL_PREFIX, withPortableShebang } from './launcher.ts';
 
+/** A file that has USUAL_PREFIX in it. */
 interface Placeholder {
   path: string;
-  placeholder: string;
-  binary: boolean;
+  /** For a binary file, the longest prefix that it has room for. */
+  room?: number | undefined;
 }
 
-export interface PortablePrefix {
-  /** The real interpreter, behind the launcher. */
-  python: string;
-  /** Unmodified copies of the files that the launcher rewrites, by their name in the archive. */
-  originals: Map<string, ArchiveEntry>;
-}
-
+/** Adds the launcher, and what it needs to write another path in place of USUAL_PREFIX. */
 export async function makePortable(
   root: string,
   packages: CondaPackage[],
-  variables: [string, string][],
-  work: string,
-): Promise<PortablePrefix> {
+  fileVariables: [string, string][],
+): Promise<void> {
   const python = await realpath(join(root, 'bin', 'python')).catch(() => '');
   if (!/\/bin\/python3\.\d+t?$/.test(python)) {
     throw new Failure('PythonNotFound', 'The conda environment has no CPython 3. Ask for python=3.8 or later.');
   }
-  const originals = join(work, 'conda-originals');
-  await mkdir(originals);
-  const placeholders = await restorePlaceholders(root, packages, originals);
+  const files = await placeholdersIn(root, packages);
   const script = launcher({
     python: basename(python),
-    variables: [...(await packageVariables(root)), ...variables],
+    packageVariables: await packageVariables(root),
+    fileVariables,
     hooks: await filesIn(root, 'etc/conda/activate.d', '.sh'),
   });
   await replaceFile(join(root, 'bin', 'python'), script, 0o755);
   await rm(join(root, 'bin', 'python3'), { force: true });
   await symlink('python', join(root, 'bin', 'python3'));
-  await replaceFile(join(root, '.sparkenv', 'placeholders.json'), JSON.stringify(placeholders), 0o644);
-  await replaceFile(join(root, '.sparkenv', 'relocate.py'), await readFile(pythonFile('relocate.py')), 0o644);
-  const files = listTree(originals).filter(({ type }) => type === 'File');
-  return { python, originals: new Map(files.map((entry) => [entry.name, entry])) };
+  const own = join(root, '.sparkenv');
+  await replaceFile(join(own, 'placeholders.json'), JSON.stringify({ prefix: USUAL_PREFIX, files }), 0o644);
+  await replaceFile(join(own, 'location'), `${USUAL_PREFIX}\n`, 0o644);
+  await replaceFile(join(own, 'relocate.py'), await readFile(pythonFile('relocate.py')), 0o644);
 }
 
-/**
- * Lists the files that contain the prefix's path, and copies them to `originals`.
- * Rattler has written PLACEHOLDER_PREFIX into each.
- * That leaves a binary no room for a longer path, so binaries get their original placeholder back.
- */
-async function restorePlaceholders(root: string, packages: CondaPackage[], originals: string): Promise<Placeholder[]> {
-  const placeholders = new Map<string, Placeholder>();
-  for (const { extracted, paths } of packages) {
-    for (const { _path: path, original_path, path_type, prefix_placeholder, file_mode } of paths) {
-      const containsPrefix = path_type.includes('entry_point') || (prefix_placeholder && path_type !== 'softlink');
-      // When two packages have the same file, rattler moves one aside and records its `original_path`.
-      // That one is not packed.
-      if (!containsPrefix || original_path || path.includes('__pycache__/')) continue;
-      const binary = file_mode === 'binary';
+/** Lists the files that rattler has written the prefix into. Scripts in `bin/` get a shebang that does without it. */
+async function placeholdersIn(root: string, packages: CondaPackage[]): Promise<Placeholder[]> {
+  const placeholders: Placeholder[] = [];
+  for (const { _path: path, path_type, prefix_placeholder, file_mode } of packages.flatMap(({ paths }) => paths)) {
+    if (!path_type.includes('entry_point') && (!prefix_placeholder || path_type === 'softlink')) continue;
+    const binary = file_mode === 'binary';
+    if (!binary && dirname(path) === 'bin') {
       const installed = join(root, path);
-      const built = existsSync(join(extracted, path))
-        ? path
-        : path.replace(/^.*?\/(?=site-packages\/)|^bin(?=\/)/, noarchFolder);
-      let content = await readFile(binary ? join(extracted, built) : installed);
-      if (!binary && dirname(path) === 'bin')
-        content = Buffer.from(withPortableShebang(content.toString('latin1')), 'latin1');
-      const { mode } = await stat(installed);
-      await replaceFile(installed, content, mode);
-      const placeholder = (binary && prefix_placeholder) || PLACEHOLDER_PREFIX;
-      if (!content.includes(placeholder)) continue;
-      await replaceFile(join(originals, path), content, mode);
-      placeholders.set(path, { path, placeholder, binary });
+      const script = withPortableShebang(await readFile(installed, 'latin1'));
+      await replaceFile(installed, Buffer.from(script, 'latin1'), (await stat(installed)).mode);
+      if (!script.includes(USUAL_PREFIX)) continue;
     }
+    placeholders.push({ path, room: binary ? prefix_placeholder?.length : undefined });
   }
-  return [...placeholders.values()];
-}
-
-/** Maps a folder of the prefix to the matching folder inside a `noarch: python` package. */
-function noarchFolder(folder: string): string {
-  return folder === 'bin' ? 'python-scripts' : '';
+  return placeholders;
 }
 
 async function packageVariables(root: string): Promise<[string, string][]> {

@@ -21,6 +21,8 @@ export interface RattlerInvocation {
   channels: Location[];
   /** For each spec in the request, the file and line that it comes from. */
   places?: string[];
+  /** The file whose packages the solution must fit, if there is one. */
+  lock?: string | undefined;
 }
 
 /** Conda's name for the platform, and the virtual packages that describe it. */
@@ -106,7 +108,9 @@ function failureOf(
   if (error === 'SolverError') {
     const advice = detail.includes('__glibc')
       ? `The image has ${target.libc}: choose older versions, or a newer image.`
-      : 'Loosen one of these versions, or add the channel that has what is missing.';
+      : invocation.lock
+        ? `${invocation.lock} pins some of them: add spec.condaPackages to what it locks, and lock again.`
+        : 'Loosen one of these versions, or add the channel that has what is missing.';
     return new Failure('ConflictingRequirements', `Conda cannot install these packages together. ${advice}\n${detail}`);
   }
   if (/\b(401 Unauthorized|403 Forbidden)/.test(message)) {

@@ -8,19 +8,16 @@ import { type BuildContext, counted } from '../../context.ts';
 import { minorVersion } from '../../target/interpreter.ts';
 import { sparkLimitsOf } from '../../target/spark-limits.ts';
 import { lockedSolution } from './locked.ts';
+import { type Limit, limitsFromPip } from './pip-versions.ts';
 import { condaPlatformOf, runRattler } from './rattler.ts';
 import { type CondaInputsOf, type CondaSolution, dependencyNames, SolvedPackage, warnOfPyspark } from './solution.ts';
 import { SpecMatch, unmatchedFailure } from './unmatched.ts';
 
 const Solved = z.object({ matches: z.array(SpecMatch), packages: z.array(SolvedPackage) });
 
-const ONLY_PYTHON: CondaInputsOf<'environment'> = {
-  kind: 'environment',
-  file: 'spec',
-  channels: [],
-  specs: [],
-  variables: [],
-};
+type CondaFile = Pick<CondaInputsOf<'environment'>, 'file' | 'channels' | 'specs'>;
+
+const NO_FILE: CondaFile = { file: 'spec', channels: [], specs: [] };
 
 /**
  * Conda's pyspark depends on these packages, which are only extras in pip's.
@@ -28,15 +25,46 @@ const ONLY_PYTHON: CondaInputsOf<'environment'> = {
  */
 const SPARK_EXTRAS = ['numpy', 'pandas', 'pyarrow'];
 
-export async function solveConda(context: BuildContext): Promise<CondaSolution> {
-  const conda = context.inputs.conda ?? ONLY_PYTHON;
-  return conda.kind === 'explicit' ? lockedSolution(conda, context) : fromSpecs(conda, context);
+const JAVA = 'openjdk';
+
+export async function solveConda(given: BuildContext): Promise<CondaSolution> {
+  const context = withImagesJava(given);
+  const { conda, condaPackages } = context.inputs;
+  if (conda?.kind !== 'explicit') return solve(conda ?? NO_FILE, [], context);
+  const locked = lockedSolution(conda, context);
+  if (condaPackages.length === 0) return locked;
+  const added = await solve({ ...NO_FILE, file: conda.file }, locked.packages, context);
+  return {
+    packages: [...locked.packages, ...added.packages],
+    channels: [...locked.channels, ...added.channels],
+    direct: locked.direct && [...locked.direct, ...added.direct],
+  };
 }
 
-async function fromSpecs(conda: CondaInputsOf<'environment'>, context: BuildContext): Promise<CondaSolution> {
+/** Conda's Java would replace the image's, on which the image's Spark must run. So it is left out with conda's pyspark. */
+function withImagesJava(context: BuildContext): BuildContext {
+  const { inputs, warn } = context;
+  const { conda, condaPackages, exclude } = inputs;
+  const isJava = ({ name }: { name: string }): boolean => name === JAVA;
+  if (!exclude.includes('pyspark') || exclude.includes(JAVA) || condaPackages.some(isJava)) return context;
+  const asked = conda?.kind === 'environment' ? conda.specs.find(isJava) : undefined;
+  if (asked) {
+    warn(
+      `${describeOrigin(asked.origin)}: ${JAVA} is left out, because Spark runs on the image's Java. To keep it, add \`condaPackages: [${JAVA}]\`.`,
+    );
+  }
+  return { ...context, inputs: { ...inputs, exclude: [...exclude, JAVA] } };
+}
+
+/** Solves for the file's specs and `spec.condaPackages`. The result fits the `locked` packages, and does not list them. */
+async function solve(
+  conda: CondaFile,
+  locked: SolvedPackage[],
+  context: BuildContext,
+): Promise<Required<CondaSolution>> {
   const { inputs, spec, target } = context;
   const asked = [...conda.specs, ...inputs.condaPackages];
-  const specs = [...asked, ...pythonSpec(asked, context)];
+  const specs = locked.length > 0 ? asked : [...asked, ...pythonSpec(asked, context)];
   const chosen = chooseChannels(conda.file, conda.channels, context.channels);
   for (const warning of chosen.warnings) context.warn(warning);
   const own = specs.map(({ channel, origin }) => {
@@ -56,22 +84,45 @@ async function fromSpecs(conda: CondaInputsOf<'environment'>, context: BuildCont
     // Excluded packages are solved for, so that a pin still selects matching versions of other packages.
     // But no channel has to have them.
     optional: direct.filter(isExcluded),
-    limits:
-      inputs.lockedCondaBuilds ??
-      (context.spark ? sparkLimitsOf(context.spark) : []).map(({ name, specifier }) => name + specifier),
+    locked: locked.map(({ name, version, url }) => ({ name, version, build: buildOf(url) })),
     preferred: context.previous?.conda ?? [],
     strict: spec.indexStrategy !== 'BestMatch',
   };
   const places = specs.map(({ origin }) => describeOrigin(origin));
-  const { matches, packages } = Solved.parse(
-    await runRattler({ command: 'solve', request, channels, places }, context),
-  );
-  const unmatched = specs
-    .map((each, at) => ({ spec: each, match: matches[at] ?? 'found' }))
-    .filter((each) => each.match !== 'found' && !isExcluded(each.spec.name));
-  if (unmatched.length > 0) throw unmatchedFailure(unmatched, inputs.requirements, condaPlatformOf(target).subdir);
-  warnOfPyspark(packages, specs, context);
-  return { packages: withoutExcluded(packages, direct, isExcluded), channels, direct };
+  const lock = locked.length > 0 ? conda.file : undefined;
+
+  // Only a solution shows which of the project's Python packages conda brings too. Each round limits those that differ.
+  const fromPip: Limit[] = [];
+  for (;;) {
+    const limits = [...fromPip, ...ownLimits(context)];
+    const { matches, packages: solved } = Solved.parse(
+      await runRattler({ command: 'solve', request: { ...request, limits }, channels, places, lock }, context),
+    );
+    const unmatched = specs
+      .map((each, at) => ({ spec: each, match: matches[at] ?? 'found' }))
+      .filter((each) => each.match !== 'found' && !isExcluded(each.spec.name));
+    if (unmatched.length > 0) throw unmatchedFailure(unmatched, inputs.requirements, condaPlatformOf(target).subdir);
+    const packages = withoutExcluded(solved, direct, isExcluded);
+    const python = [...locked, ...packages].find(({ name }) => name === 'python')?.version ?? target.version;
+    const untried = limitsFromPip(packages, direct, inputs, { ...target, version: python }).filter(
+      (limit) => !fromPip.some((each) => each.spec === limit.spec),
+    );
+    if (untried.length === 0) {
+      warnOfPyspark(solved, specs, context);
+      return { packages, channels, direct };
+    }
+    fromPip.push(...untried);
+  }
+}
+
+/** A package's file is named `<name>-<version>-<build>.conda`, or `.tar.bz2`. */
+function buildOf(url: string): string {
+  return url.replace(/.*-|\.(conda|tar\.bz2)$/g, '');
+}
+
+function ownLimits({ inputs, spark }: BuildContext): Limit[] {
+  const sparks = (spark ? sparkLimitsOf(spark) : []).map(({ name, specifier }) => name + specifier);
+  return (inputs.lockedCondaBuilds ?? sparks).map((spec) => ({ spec }));
 }
 
 function pythonSpec(specs: CondaSpec[], { spec, target }: BuildContext): CondaSpec[] {

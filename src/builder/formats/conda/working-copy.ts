@@ -1,0 +1,45 @@
+/**
+ * A copy of a conda prefix, for the build to run Python in. The launcher, the packages' hooks and their imports all
+ * write into the prefix that they run in, and none of that may reach the archive or the cache.
+ */
+import { copyFileSync, linkSync, lstatSync, mkdirSync, readFileSync, statSync, symlinkSync, utimesSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import type { ArchiveEntry } from '../../archive/tree.ts';
+
+/** Libraries, headers and bytecode are most of a prefix, and nothing writes to them in place. They are only linked. */
+const NEVER_WRITTEN = /\.(so[.\d]*|a|h|hpp|inc|pyc)$|^bin\/python3\.\d+t?$/;
+
+export function copyEntries(entries: ArchiveEntry[], root: string): void {
+  for (const entry of entries) {
+    const path = join(root, entry.name);
+    if (entry.type === 'Directory') mkdirSync(path, { recursive: true });
+    // A hook may have made it.
+    else if (lstatSync(path, { throwIfNoEntry: false })) continue;
+    else if (entry.type === 'SymbolicLink') symlinkSync(entry.target, path);
+    else if (NEVER_WRITTEN.test(entry.name)) linkSync(entry.path, path);
+    else copyWithTime(entry.path, path);
+  }
+}
+
+/** Conda's bytecode is used only while its source has the same time. */
+function copyWithTime(from: string, to: string): void {
+  copyFileSync(from, to);
+  if (!from.endsWith('.py')) return;
+  const { atime, mtime } = statSync(from);
+  utimesSync(to, atime, mtime);
+}
+
+/**
+ * Keeps the bytecode whose source is the same in the copy as in `files`, since Python never checks it against its source.
+ * A source that the launcher rewrites has none, therefore.
+ */
+export function bytecodeOfUnchanged(bytecode: ArchiveEntry[], files: ArchiveEntry[], root: string): ArchiveEntry[] {
+  const packed = new Map(files.map((entry) => [entry.name, entry]));
+  const kept = bytecode.filter(({ type, name }) => {
+    const source = packed.get(name.replace(/__pycache__\/(.+)\.[^.]+\.pyc$/, '$1.py'));
+    if (type !== 'File' || !source) return false;
+    return source.type !== 'File' || readFileSync(source.path).equals(readFileSync(join(root, source.name)));
+  });
+  const names = new Set(kept.flatMap(({ name }) => [name, dirname(name)]));
+  return bytecode.filter(({ name }) => names.has(name));
+}
