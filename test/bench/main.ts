@@ -7,6 +7,7 @@ import { attach, locate } from '../cluster/harness/programs.ts';
 import { bakedImage } from './baked-image.ts';
 import { buildRows, launchRows } from './builds.ts';
 import { clusterRows } from './cluster.ts';
+import { condaRows } from './conda.ts';
 import { jobRows } from './jobs.ts';
 import { largeObjectRows } from './large-objects.ts';
 import { formatRow, type Row } from './measure.ts';
@@ -32,6 +33,7 @@ const PARTS: Record<string, Part> = {
   launch: { rows: launchRows },
   small: { rows: () => buildRows('small'), needs: ['pigz'] },
   large: { rows: () => buildRows('large'), needs: ['pigz'] },
+  conda: { rows: condaRows, needs: ['micromamba'] },
   size: { rows: sizeRows, needs: ['curl'] },
   gateway: { rows: gatewayRows, needs: ['curl', 'nginx'], inCluster: true },
   cluster: { rows: clusterRows, inCluster: true },
