@@ -139,6 +139,6 @@ async function writeLockAndSbom(
   const { wheels, installed, conda = [] } = assembly;
   const names = fileNames(revisionOf(facts.digest), facts.format);
   const direct = directNames(installed, context.inputs, wheels);
-  await writeFile(join(output, names.lock), formatLock(wheels, facts.python) + toolLock(conda, jars));
+  await writeFile(join(output, names.lock), formatLock(wheels, facts.python) + toolLock(conda, jars, data));
   await writeFile(join(output, names.sbom), formatSbom(facts, wheels, installed, direct, conda, jars, data));
 }

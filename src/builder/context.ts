@@ -37,6 +37,8 @@ export interface BuildContext {
   policy?: Policy;
   /** The chart's limit on the archive's size. A local build has the default. */
   archiveBytes?: number | undefined;
+  /** When the build's pod was set up, in milliseconds. A local build's time limit covers only its data. */
+  began?: number;
   /** The path of the uv program. */
   uv: string;
   /** The folder of a pinned Python tool, to put on PYTHONPATH. */

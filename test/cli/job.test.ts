@@ -1,4 +1,13 @@
-import { readdirSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, afterEach, expect, onTestFinished, test, vi } from 'vitest';
 import { fileNames } from '../../src/api/artifact.ts';
@@ -95,6 +104,19 @@ test("a lost conda archive is built again from its lock, not from the channel's 
   symlinkSync(await pinnedTool('rattler'), join(pod.imagePythonTools, 'rattler'));
   for (const step of ['prepare', 'build']) expect((await runStep(step, pod)).failure).toBeUndefined();
   expect((await readBuilt(pod.mounts.output)).facts).toEqual(lost.facts);
+});
+
+test("a data entry is named when the pod's time is nearly up, and cannot read the step's process", async () => {
+  const pod = await container({ ...fields, data: [{ name: 'slow', run: 'import time; time.sleep(900)' }] });
+  writeFileSync(join(pod.imageTools, 'ld.so'), '', { mode: 0o755 });
+  await runStep('prepare', pod);
+  expect(statSync(join(pod.mounts.tools, 'ld.so')).mode & 0o777).toBe(0o111);
+  const began = new Date(Date.now() - 1790_000);
+  utimesSync(join(pod.mounts.request, REQUEST_FILE), began, began);
+  expect((await runStep('build', pod)).failure).toEqual({
+    reason: 'BuildTimedOut',
+    message: expect.stringContaining('spec.data `slow`: `run` did not finish in 30m'),
+  });
 });
 
 test('prepare refuses a source that the Job was not started for', async () => {

@@ -1,6 +1,7 @@
 /** Writes the `pylock.toml` (PEP 751) that records the one installed file of each package. */
 import { stringify } from 'smol-toml';
 import { withoutLogins } from '../../dependencies/urls/credentials.ts';
+import type { DataFolder } from '../data/data.ts';
 import type { CondaPackage } from '../formats/conda/install.ts';
 import type { Jar } from '../jars/jars.ts';
 import type { ResolvedPackage } from '../resolve/lock.ts';
@@ -23,8 +24,8 @@ function entryOf({ version, kind, url, path, vcs, subdirectory, sha256 }: Resolv
   return { version, ...(kind === 'wheel' ? { wheels: [file] } : { [kind]: file }) };
 }
 
-/** The text to append to the lock for conda packages and jars. PEP 751 covers neither, so these go under `tool`. */
-export function toolLock(packages: CondaPackage[], jars: Jar[]): string {
+/** The text to append to the lock for conda packages, jars and data. PEP 751 covers none, so they go under `tool`. */
+export function toolLock(packages: CondaPackage[], jars: Jar[], data: DataFolder[] = []): string {
   const lists = Object.entries({
     conda: packages.map(({ name, version, build, url, sha256 }) => ({ name, version, build, url, sha256 })),
     maven: jars.flatMap(({ maven }) => {
@@ -34,6 +35,8 @@ export function toolLock(packages: CondaPackage[], jars: Jar[]): string {
       return { group, artifact, version, classifier, path, url, sha256, direct, requires, licenses };
     }),
     'packaged-jars': jars.flatMap(({ packaged, sha256 }) => (packaged ? { path: packaged, sha256 } : [])),
+    // A refresh keeps its revision if the lock is the same, so newer data must change the lock.
+    data: data.map(({ name, digest }) => ({ name, digest })),
   }).filter(([, list]) => list.length > 0);
   return lists.length > 0 ? `\n${stringify({ tool: { sparkenv: Object.fromEntries(lists) } })}` : '';
 }

@@ -18,6 +18,7 @@ export type DataFolder = DataEntry & FolderContents;
 
 /** The longest delay that a timer accepts. */
 const LONGEST_MS = 2 ** 31 - 1;
+const REPORTING_MS = 15_000;
 
 /** `sitePackages` is that of the finished environment, in the build folder. */
 export async function makeData(
@@ -29,8 +30,7 @@ export async function makeData(
   const root = resolve(sitePackages, '..', '..', '..');
   const entries = inNameOrder(spec.data);
   for (const entry of entries) refuseClash(entry, root);
-  // In a cluster, the Job's own deadline comes first.
-  const deadline = Date.now() + Math.min(durationSeconds(spec.build.timeout) * 1000, LONGEST_MS);
+  const deadline = deadlineOf(context);
   const made: DataFolder[] = [];
   for (const entry of entries) {
     const folder = join(work, 'data', entry.name);
@@ -43,6 +43,12 @@ export async function makeData(
     made.push({ ...entry, ...(await readContents(entry, { folder, madeIn, secret }, context)) });
   }
   return made;
+}
+
+/** A little before the build's time is up. Kubernetes then deletes the pod, and nothing would say which entry hung. */
+function deadlineOf({ spec, began = Date.now() }: BuildContext): number {
+  const limit = Math.min(durationSeconds(spec.build.timeout) * 1000, LONGEST_MS);
+  return began + limit - Math.min(limit / 10, REPORTING_MS);
 }
 
 /** A package may install a `data` folder of its own, which the entries then share. */

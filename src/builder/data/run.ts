@@ -25,6 +25,14 @@ interface RunSetup {
 const NOT_INHERITED = /^(_?SPARKENV_|UV_|PYTHON|PEX_|VIRTUAL_ENV|CONDA_PREFIX|XDG_|HF_HOME$|HF_HUB_CACHE$)/;
 
 /**
+ * Starts the script with the Secret, which comes on stdin: conda's `bin/python` is a shell, which would drop a key such
+ * as `api-key`. The two outputs are joined in order, since a library may explain its failure on either.
+ */
+const START = `import json, os, sys
+os.dup2(1, 2)
+os.execve(sys.executable, [sys.executable, "-u", sys.argv[1]], {**os.environ, **json.load(sys.stdin.buffer)})`;
+
+/**
  * The code runs in a copy of the environment, which is then deleted. So nothing that it writes outside its folder
  * reaches the archive, another entry, or the package cache, whose files the environment shares by hard links.
  * Returns the path that the folder had meanwhile.
@@ -42,14 +50,15 @@ export async function runEntry(entry: DataEntry, setup: RunSetup, context: Build
     await Promise.all([mkdir(home), writeFile(script, entry.run ?? '')]);
     await replaceFile(join(copy, VARIABLES_FILE), variablesText([entry]), 0o644);
 
-    // The shell joins the two outputs in order: NLTK, for one, explains its failures on stdout.
-    const args = ['-c', 'exec "$0" -u "$1" 2>&1', join(copy, 'bin', 'python'), script];
     const limitMs = Math.max(deadline - Date.now(), 1);
-    const result = await runChild('/bin/sh', args, { cwd, env: variablesFor(home, secret), limitMs });
+    const options = { cwd, env: variablesFor(home), input: JSON.stringify(secret), limitMs };
+    const result = await runChild(join(copy, 'bin', 'python'), ['-c', START, script], options).catch((error) => {
+      throw error instanceof Failure ? new Failure(error.reason, `${describeEntry(entry)}: ${error.message}`) : error;
+    });
     // The code may leave files that their owner can neither read nor delete.
     await runChild('chmod', ['-R', 'u+rwX', scratch]);
     if (!result.ok) {
-      const output = hideSecret(result.stdout, secret).replaceAll(`${scratch}/`, '');
+      const output = hideSecret(result.stdout + result.stderr, secret).replaceAll(`${scratch}/`, '');
       throw failureOf(entry, result, output, context.spec.build.timeout);
     }
     if (!lstatSync(cwd, { throwIfNoEntry: false })?.isDirectory()) {
@@ -64,7 +73,7 @@ export async function runEntry(entry: DataEntry, setup: RunSetup, context: Build
 }
 
 /** `spec.env` is not among them. It is not in the input hash, and may hold a job's `HF_HUB_OFFLINE=1`. */
-function variablesFor(home: string, secret: Secret): NodeJS.ProcessEnv {
+function variablesFor(home: string): NodeJS.ProcessEnv {
   return {
     ...withPlainProxies(withoutVariables(process.env, NOT_INHERITED)),
     HOME: home,
@@ -73,7 +82,6 @@ function variablesFor(home: string, secret: Secret): NodeJS.ProcessEnv {
     PYTHONDONTWRITEBYTECODE: '1',
     PYTHONHASHSEED: '0',
     SOURCE_DATE_EPOCH: String(FILE_TIME.getTime() / 1000),
-    ...secret,
   };
 }
 

@@ -1,6 +1,6 @@
 /** The steps of a build pod that work only with its volumes. The upload step is in cli/commands/job.ts. */
 import { constants } from 'node:fs';
-import { chmod, cp, open, readdir, readFile, writeFile } from 'node:fs/promises';
+import { chmod, cp, open, readdir, readFile, stat, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { Failure } from '../../api/failure.ts';
 import { formatSize } from '../../api/size.ts';
@@ -136,6 +136,8 @@ export async function buildStep(container: Container): Promise<StepReport> {
     previous: previousLock ? previousVersions(previousLock) : undefined,
     policy: { ...defaults, allowed: request.allowed },
     archiveBytes: request.archiveBytes,
+    // The kubelet writes this file before it pulls any image.
+    began: (await stat(join(mounts.request, REQUEST_FILE))).mtimeMs,
     uv: join(tools, 'uv'),
     tool: async (name) => join(tools, name),
     work,

@@ -1,7 +1,8 @@
 import { execFileSync } from 'node:child_process';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, afterEach, describe, expect, test, vi } from 'vitest';
+import { fileNames } from '../../../src/api/artifact.ts';
 import { resolveLocally } from '../../../src/builder/local.ts';
 import { differenceOf, formatDifference, Sbom } from '../../../src/cli/commands/diff/difference.ts';
 import { condaChannel } from '../../support/conda-channel.ts';
@@ -127,6 +128,24 @@ test("a package's own data folder is shared, unless it has the entry's name", as
   );
 });
 
+test('newer data changes the lock, by which a refresh decides', async () => {
+  const origin = join(newFolder(), 'origin');
+  const lockWith = async (text) => {
+    writeFileSync(origin, text);
+    const { folder, revision } = await buildData(running(`import shutil; shutil.copy("${origin}", "a")`));
+    return readFileSync(join(folder, fileNames(revision).lock), 'utf8');
+  };
+  const first = await lockWith('old');
+  expect(await lockWith('old')).toBe(first);
+  expect(await lockWith('new')).not.toBe(first);
+});
+
+test('a dry run runs no entry, and says so', async () => {
+  const fields = { packages: ['tool'], data: running('raise SystemExit(1)') };
+  const { warnings } = await resolveLocally(request(fields), { noIndex: true, findLinks: [wheels] });
+  expect(warnings).toEqual([expect.stringContaining('spec.data `words` was not made')]);
+});
+
 test('the SBOM and diff follow what an entry holds', async () => {
   const writing = (name, text) => ({ name, run: `open("a", "w").write("${text}")` });
   const contentsOf = async (...data) => {
@@ -167,6 +186,13 @@ describe('a Secret', () => {
     expect(whoSaw('of-the-index')).toEqual([]);
     expect(whoSaw("'OFFLINE'")).toEqual(['import', 'verify']);
     expect(whoSaw("'HF_HUB_ETAG_TIMEOUT': '77'")).toContain('own');
+  });
+
+  test('keeps any key and value, through the shell that starts conda', async () => {
+    const value = "é 'one'\n$two\n";
+    vi.stubEnv('SPARKENV_DATA_0_tls.key', value);
+    const data = withSecret(`assert os.environ["tls.key"] == ${JSON.stringify(value)}; open("a", "w")`);
+    expect(listed(await buildData(data, { format: 'conda' }, { channel }))).toHaveLength(2);
   });
 
   test('is hidden in the output', async () => {

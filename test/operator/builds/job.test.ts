@@ -32,6 +32,18 @@ test.each([
   expect(having(pod, ({ envFrom }) => envFrom?.length)).toEqual(['build']);
 });
 
+test("only the build step gets a data entry's Secret, under the entry's position", () => {
+  const data = [
+    { name: 'z', run: 'pass' },
+    { name: 'a', run: 'pass', secretRef: { name: 'hub' } },
+  ];
+  const pod = buildJob(environment({ data, build: { image: 'compilers:1' } }), plan).spec.template.spec;
+  expect(having(pod, ({ envFrom }) => envFrom?.length)).toEqual(['build']);
+  expect(pod.initContainers.flatMap(({ envFrom = [] }) => envFrom)).toEqual([
+    { secretRef: { name: 'hub' }, prefix: 'SPARKENV_DATA_1_' },
+  ]);
+});
+
 test("spec.build adds to the chart's settings, and cannot replace sparkenv's own", () => {
   const build = {
     timeout: '5m',
