@@ -5,10 +5,12 @@ import { expect, test } from 'vitest';
 import { mismatchWarnings } from '../../../src/builder/jars/mismatch.ts';
 import { missingJarWarnings } from '../../../src/builder/jars/missing.ts';
 import { pythonTool } from '../../../src/builder/system/tools.ts';
+import { folderWith, sparkenv } from '../../cli/command.ts';
 import { condaChannel } from '../../support/conda-channel.ts';
 import { jarOf, jarWith, publish } from '../../support/maven.ts';
+import { environment } from '../../support/objects.ts';
 import { makeWheel } from '../../support/wheels.ts';
-import { build, newFolder } from '../fixtures.ts';
+import { build, cacheDir, newFolder } from '../fixtures.ts';
 
 const sparkHome = join(await pythonTool('pyspark==4.0.1'), 'pyspark');
 const [wheels, maven] = [newFolder(), newFolder()];
@@ -36,6 +38,19 @@ test.each(['venv', 'pex', 'conda'])('a %s archive imports the Python in a jar, a
   );
   expect([warnings, jars.length]).toEqual([[], 2]);
   expect(String(execFileSync('tar', ['-xOzf', path, 'jars/python.txt']))).toBe('carrier_delta-spark_2.13-1.jar\n');
+});
+
+test("run puts a mounted environment's jars on the class path, and an executor imports their Python", async () => {
+  const job = `
+import pyspark
+with pyspark.SparkContext() as spark:
+    print(spark._jvm.ClassLoader.getSystemResource("org/acme/tool.py") is not None)
+    print(spark.parallelize([0], 1).map(lambda _: __import__("lake.tables").tables.FROM).first())`;
+  const { status: _, ...manifest } = environment({ ...fields, delivery: 'mount' });
+  const cwd = folderWith({ 'environment.yaml': JSON.stringify(manifest), 'job.py': job });
+  const args = ['environment.yaml', '--no-index', '--find-links', wheels, '--cache-dir', cacheDir];
+  const { stdout, stderr } = await sparkenv(['run', ...args, '--', 'job.py'], { cwd });
+  expect(stdout, stderr).toBe('True\njar\n');
 });
 
 test('an installed package wins, and the jar then stays off the import path', async () => {
