@@ -1,4 +1,4 @@
-"""Unpacks a zip or tar archive into an empty folder, within a number of bytes. It exits with what is wrong, in one line.
+"""Unpacks a zip or tar archive into an empty folder, within a number of bytes. It exits with what is wrong.
 
 `extractall` would not do: it has no limit, drops a zip's links and modes, and before Python 3.12 follows a tar's links.
 """
@@ -59,7 +59,8 @@ def unpack_zip(archive: zipfile.ZipFile, folder: Folder) -> None:
     for member in archive.infolist():
         mode = member.external_attr >> 16
         if member.is_dir():
-            folder.add_folder(member.filename)
+            # Some zips have a member named `/`.
+            folder.add_folder(member.filename.rstrip("/"))
         elif stat.S_ISLNK(mode):
             folder.links[member.filename] = os.fsdecode(archive.open(member).read(4096))
         else:
@@ -78,7 +79,8 @@ def unpack_tar(archive: tarfile.TarFile, folder: Folder) -> None:
             original = folder.path_of(member.linkname)
             if original != folder.path_of(member.name):
                 folder.reserve(os.path.getsize(original))
-                folder.add_file(member.name, open(original, "rb"), member.mode)
+                with open(original, "rb") as file:
+                    folder.add_file(member.name, file, member.mode)
         elif member.isfile() and (content := archive.extractfile(member)):
             folder.add_file(member.name, content, member.mode)
         else:
@@ -88,7 +90,8 @@ def unpack_tar(archive: tarfile.TarFile, folder: Folder) -> None:
 def main(path: str, folder: Folder) -> None:
     # Tar is tried first: a zip is recognised by its end, which a tar that holds a zip has too.
     if is_tar(path):
-        unpack_tar(tarfile.open(path), folder)
+        with tarfile.open(path) as archive:
+            unpack_tar(archive, folder)
     elif zipfile.is_zipfile(path):
         unpack_zip(zipfile.ZipFile(path), folder)
     else:

@@ -5,8 +5,10 @@ import { parse } from 'yaml';
 import { wheelhouse } from '../../support/wheels.ts';
 import { cached, ROOT } from './cache.ts';
 import { OTHER_SPARKS, PYTHON, sparkArchive } from './images.ts';
+import { nativePackages } from './native.ts';
 import { prepareNotebooks } from './notebooks.ts';
 import { installPackages } from './prerequisites.ts';
+import { s3aRepository } from './products.ts';
 import { run } from './programs.ts';
 
 const SPARK_PROVIDER = 'apache-airflow-providers-apache-spark==6.3.4';
@@ -47,4 +49,6 @@ export async function extras(): Promise<void> {
   await prepareNotebooks();
   await embeddingModel();
   await dataWheels();
+  await nativePackages();
+  await s3aRepository();
 }
