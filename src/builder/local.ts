@@ -158,8 +158,8 @@ async function withContext<Result>(
     // The image comes first, because in a cluster it alone decides.
     const ofImage = sparkVersionOfImage(spec.image);
     const asked = ofImage ?? (sparkVersion || sparkVersionOfPins(inputs.pysparkPins));
-    const sparkHome =
-      (await options.findSpark?.(asked ?? DEFAULT_SPARK)) ?? options.sparkHome ?? process.env.SPARK_HOME;
+    const given = options.sparkHome ?? process.env.SPARK_HOME;
+    const sparkHome = (await options.findSpark?.(asked ?? DEFAULT_SPARK)) ?? given;
     const commands = python ? [python] : ['python3', 'python'];
     const interpreter = await findInterpreter(commands, 'This machine', 'Install one, or give its path to --python.');
     const sparkJars = await sparkJarsIn(sparkHome);
@@ -182,8 +182,8 @@ async function withContext<Result>(
     };
     const result = await use(context, sparkHome);
     if (!ofImage && warnings.some((warning) => warning.includes(`Spark ${spark}`))) {
-      if (sparkHome && sparkHome === process.env.SPARK_HOME) warnings.push(fromSparkHome(spark));
-      else if (!asked) warnings.push(ASSUMED_SPARK);
+      if (given && asked && !asked.startsWith(spark)) warnings.push(fromSparkHome(spark));
+      if (!given && !asked) warnings.push(ASSUMED_SPARK);
     }
     return result;
   });

@@ -75,8 +75,8 @@ export interface Dependencies {
   constraints: Requirement[];
   /** What a conda file asks of conda. Its `pip:` section is in `requirements`. */
   conda?: CondaInputs;
-  /** The entries of `spec.jars` that give the jars in one of sparkenv's own locks. Only the spec can add jars. */
-  lockedJars?: { entries: string[]; file: string };
+  /** What one of sparkenv's own locks lists and only the spec can add: entries for `jars`, and names of `data`. */
+  stored?: { file: string; jars: string[]; data: string[] };
   /** Replaces the default index. */
   index?: PackageIndex | undefined;
   extraIndexes: PackageIndex[];

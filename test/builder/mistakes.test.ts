@@ -101,7 +101,7 @@ test.each([
   ['3.5.5', 'pandas\npyarrow', 'numpy==1.26.4 pandas==2.3.3 pyarrow==20.0.0'],
   ['4.0.1', 'pandas', 'numpy==2.2.0 pandas==2.3.3'],
   ['9.0.0', 'pandas', 'numpy==2.2.0 pandas==3.0.0'],
-  [undefined, 'pandas', 'numpy==2.2.0 pandas==3.0.0'],
+  [undefined, 'pandas', 'numpy==2.2.0 pandas==2.3.3'],
   [
     '4.0.1',
     'pandas==3.0.0',
@@ -114,7 +114,8 @@ test.each([
 ])('on Spark %s, %j resolves to %s', async (spark, text, packages, warning) => {
   const found = await resolved(text, spark);
   // Delta's missing jars are a warning of their own, which test/builder/jars covers.
-  found.warnings = found.warnings.filter((each) => !each.includes('needs jars'));
+  // Where the Spark came from is another, which resolve/spark-version.test.ts tests.
+  found.warnings = found.warnings.filter((each) => !each.includes('SPARK_HOME') && !each.includes('needs jars'));
   expect(found).toEqual({ packages, warnings: warning ? [expect.stringMatching(warning)] : [] });
 });
 

@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { resolveLocally } from '../../../src/builder/local.ts';
 import { sparkVersionOfPins } from '../../../src/builder/target/spark-version.ts';
 import { requestAt } from '../../../src/cli/build-request.ts';
@@ -97,8 +97,6 @@ describe('with no image to ask,', () => {
     const sparkHome = newFolder();
     mkdirSync(join(sparkHome, 'jars'));
     writeFileSync(join(sparkHome, 'jars', 'spark-core_2.13-4.0.1.jar'), '');
-    vi.stubEnv('SPARK_HOME', sparkHome);
-    onTestFinished(() => vi.unstubAllEnvs());
     expect(await resolved(['pyspark==3.5.0', 'numpy'], { sparkHome })).toEqual({
       pins: 'numpy==2.3.0',
       warnings: [expect.stringContaining('ask for pyspark 3.5.0'), expect.stringContaining('the one in `SPARK_HOME`')],

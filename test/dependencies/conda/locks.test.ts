@@ -236,7 +236,7 @@ describe('a stored lock', () => {
     { maven: { group: 'org.acme', artifact: 'core', version: '1', direct: false } },
     { packaged: 'app/jars/glue.jar', sha256: 'ab' },
   ];
-  const stored = (packages, jars = []) => ({ 'pylock.toml': formatLock([], '3.11.9') + toolLock(packages, jars) });
+  const stored = (packages, jars = []) => ({ 'pylock.toml': formatLock([], '3.11.9') + toolLock(packages, jars, []) });
 
   test("gives conda's packages, which count for the project beside it", () => {
     const files = { ...stored(PACKAGES.slice(0, 2)), 'pyproject.toml': `${PROJECT}dependencies = ["lib"]` };
@@ -247,6 +247,12 @@ describe('a stored lock', () => {
     const venv = [{}, { format: 'venv' }];
     expect(hash(stored([PYTHON]), ...venv)).toBe(hash(stored([]), ...venv));
     expect(inputs(stored([PYTHON]), ...venv).warnings).toEqual([expect.stringContaining('the format venv leaves out')]);
+  });
+
+  test('names the data that the spec lacks', () => {
+    const files = { 'pylock.toml': `${formatLock([], '3.11.9')}\n[[tool.sparkenv.data]]\nname = "zones"` };
+    expect(inputs(files).warnings).toEqual([expect.stringMatching(/lists data \(zones\).*`spec.data`/)]);
+    expect(inputs(files, {}, { data: [{ name: 'zones', run: 'pass' }] }).warnings).toEqual([]);
   });
 
   test('names the jars that the spec lacks', () => {
