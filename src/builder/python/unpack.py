@@ -113,7 +113,7 @@ def unpack(folder: str, url: str, size: int, digest: str) -> None:
 
 
 def relocate(folder: str) -> None:
-    # Under another alias, a conda archive writes its path into its files, which it cannot do once it is mounted read-only.
+    # Under another alias, conda must write its path into its files, which it cannot do once it is mounted read-only.
     program = f"{folder}/.sparkenv/relocate.py"
     if os.path.exists(program):
         subprocess.run([sys.executable, "-IS", program, folder])
