@@ -31,10 +31,10 @@ lightgbm.train({"verbose": -1}, lightgbm.Dataset(numpy.eye(50), numpy.arange(50.
   // Programs
   pytesseract: `${PICTURE}import pytesseract; assert pytesseract.image_to_string(image).strip() == "HELLO"`,
   pdf2image: `${PICTURE}import pdf2image; image.save("a.pdf"); assert len(pdf2image.convert_from_path("a.pdf")) == 1`,
-  graphviz: 'import graphviz; assert b"PNG" in graphviz.Source("digraph {a -> b}").pipe("png")',
-  pydot: 'import pydot; assert b"<svg" in pydot.graph_from_dot_data("digraph {a -> b}")[0].create_svg()',
-  pydub: 'import pydub; assert pydub.AudioSegment.silent(100).export(format="mp3").read()',
-  'ffmpeg-python': 'import ffmpeg; ffmpeg.input("sine=d=1", f="lavfi").output("a.wav").run()',
+  'graphviz pydot': `import graphviz; assert b"PNG" in graphviz.Source("digraph {a -> b}").pipe("png")
+import pydot; assert b"<svg" in pydot.graph_from_dot_data("digraph {a -> b}")[0].create_svg()`,
+  'pydub ffmpeg-python': `import pydub; assert pydub.AudioSegment.silent(100).export(format="mp3").read()
+import ffmpeg; ffmpeg.input("sine=d=1", f="lavfi").output("a.wav").run()`,
   gitpython: 'import git; assert git.Repo.init("repository").bare is False',
   // Packages with no wheel
   psycopg2: 'import psycopg2; assert psycopg2.extensions.libpq_version() > 0',
@@ -52,7 +52,7 @@ type Image = Awaited<ReturnType<typeof slimImage>>;
 function follow(name: string, image: Image, folder: string): boolean {
   let condaPackages: string[] | undefined;
   for (;;) {
-    const spec = { image: `spark:${SPARK}`, packages: [name], condaPackages, verify: { run: USES[name] } };
+    const spec = { image: `spark:${SPARK}`, packages: name.split(' '), condaPackages, verify: { run: USES[name] } };
     const manifest = { apiVersion: API_VERSION, kind: KIND, metadata: { name: 'one' }, spec };
     writeFileSync(join(folder, 'environment.yaml'), JSON.stringify(manifest));
     const { status, stderr } = image.sparkenv('build', 'environment.yaml', '--output', 'output');
@@ -74,5 +74,5 @@ const wrong = await inNewFolder(tmpdir(), 'sparkenv-remedies-', async (folder) =
   await using image = await slimImage(SPARK, folder);
   return names.filter((name) => !follow(name, image, folder));
 });
-console.log(`\n${names.length - wrong.length} of ${names.length} packages fail alone, and work after their remedies.`);
+console.log(`\n${names.length - wrong.length} of ${names.length} cases fail at first, and work after their remedies.`);
 if (wrong.length > 0) process.exitCode = 1;
