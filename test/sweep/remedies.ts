@@ -26,8 +26,6 @@ lightgbm.train({"verbose": -1}, lightgbm.Dataset(numpy.eye(50), numpy.arange(50.
   pyzbar: 'from pyzbar.pyzbar import decode; assert decode((bytes(64), 8, 8)) == []',
   weasyprint: 'import weasyprint; assert weasyprint.HTML(string="hello").write_pdf().startswith(b"%PDF")',
   cairosvg: `import cairosvg; assert b"PNG" in cairosvg.svg2png(b'<svg width="2" height="2"/>')`,
-  pyvips: 'import pyvips; assert pyvips.Image.black(2, 2).avg() == 0',
-  wand: 'from wand.image import Image; assert b"PNG" in Image(width=2, height=2, pseudo="xc:red").make_blob("png")',
   // Programs
   pytesseract: `${PICTURE}import pytesseract; assert pytesseract.image_to_string(image).strip() == "HELLO"`,
   pdf2image: `${PICTURE}import pdf2image; image.save("a.pdf"); assert len(pdf2image.convert_from_path("a.pdf")) == 1`,
@@ -39,9 +37,7 @@ import ffmpeg; ffmpeg.input("sine=d=1", f="lavfi").output("a.wav").run()`,
   // Packages with no wheel
   psycopg2: 'import psycopg2; assert psycopg2.extensions.libpq_version() > 0',
   mysqlclient: 'import MySQLdb; assert MySQLdb.get_client_info()',
-  gdal: 'from osgeo import osr; assert osr.SpatialReference().ImportFromEPSG(4326) == 0',
   'python-ldap': 'import ldap.dn; assert ldap.dn.is_dn("cn=a")',
-  gssapi: 'import gssapi; assert str(gssapi.Name("a")) == "a"',
   pykerberos: 'import kerberos; assert kerberos.authGSSClientInit("HTTP@a")[0] == 1',
   pycairo: 'import cairo; assert cairo.ImageSurface(cairo.FORMAT_RGB24, 2, 2).get_width() == 2',
 };

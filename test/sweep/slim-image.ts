@@ -1,6 +1,6 @@
 // Runs `sparkenv build` in the test cluster's Spark image, which lacks the libraries and programs of a developer's machine.
 import { spawnSync } from 'node:child_process';
-import { mkdirSync, readFileSync, rmSync } from 'node:fs';
+import { globSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { homeFolder, pinnedTool } from '../../src/builder/system/tools.ts';
 import { cached, ROOT } from '../cluster/harness/cache.ts';
@@ -11,13 +11,15 @@ import { inside, sandbox } from '../cluster/harness/sandbox.ts';
 /** The image's files. A chroot into them needs no Docker daemon, which a running cluster would hold. */
 async function imageRoot(version: string): Promise<string> {
   const archive = await sparkArchive(version);
-  return cached('spark-root', archive, async (root) => {
+  return cached('slim-root', archive, async (root) => {
     const saved = join(root, 'saved');
     mkdirSync(saved);
     await run(['tar', '-xf', archive, '-C', saved]);
     const [{ Layers }] = JSON.parse(readFileSync(join(saved, 'manifest.json'), 'utf8'));
     for (const layer of Layers) await run(['tar', '-xf', join(saved, layer), '-C', root]);
     rmSync(saved, { recursive: true });
+    // Debian's Java brings glib, which an image with another Java lacks.
+    for (const file of globSync(join(root, 'usr/lib/*/libg{lib,thread,object}-2.0.so*'))) rmSync(file);
     await run(['touch', join(root, 'node'), join(root, 'etc/resolv.conf')]);
   });
 }

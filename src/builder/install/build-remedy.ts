@@ -18,7 +18,7 @@ const PREBUILT_ALTERNATIVES: [RegExp, string][] = [
 ];
 
 /** Packages with no wheel for Linux, which conda-forge has compiled under the same name. */
-const CONDA_BUILDS = ['gdal', 'gssapi', 'mysqlclient', 'psycopg2', 'pycairo', 'pykerberos', 'python-ldap'];
+const CONDA_BUILDS = ['mysqlclient', 'psycopg2', 'pycairo', 'pykerberos', 'python-ldap'];
 
 const CAUSES: [RegExp, string][] = [
   [/(pg_config|mysql_config|pkg-config|cmake|cargo)\b.{0,30}not found/i, 'It needs the program $1.'],

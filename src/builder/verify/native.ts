@@ -21,8 +21,6 @@ const LIBRARIES: [RegExp, string[]][] = [
   [/^libzbar\./, ['zbar']],
   [/^lib(gobject|pango)/, ['pango']],
   [/^libcairo\./, ['cairo']],
-  [/^libvips\./, ['libvips']],
-  [/^libMagickWand\./, ['imagemagick']],
 ];
 
 /** These packages search for their library themselves, and so have words of their own for not finding it. */
@@ -31,11 +29,10 @@ const SEARCHES: [RegExp, string][] = [
   [/failed to find libmagic/, 'libmagic.so.1'],
   [/Unable to find zbar shared library/, 'libzbar.so.0'],
   [/no library called "cairo/, 'libcairo.so.2'],
-  [/MagickWand shared library not found/, 'libMagickWand.so'],
 ];
 
 /** Modules that load their package's library, which importing the package itself does not. */
-export const LOADING_MODULES = ['pyzbar.pyzbar', 'wand.image'];
+export const LOADING_MODULES = ['pyzbar.pyzbar'];
 
 /** Modules that import well without the program that does their work. */
 const WRAPPERS = [
