@@ -6,7 +6,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { jobVariables } from '../../../src/api/variables.ts';
 import { type LocalBuild, resolveLocally } from '../../../src/builder/local.ts';
 import { mountPathOf } from '../../../src/spark/mount/hand-over.ts';
-import { PLACEHOLDER, pure } from '../../support/conda-channel.ts';
+import { PLACEHOLDER, pure, SUBDIR } from '../../support/conda-channel.ts';
 import { build, cacheDir, failureOf, request } from '../fixtures.ts';
 import { channelsWith, needing, unpacked, yml } from './conda-fixtures.ts';
 
@@ -105,9 +105,18 @@ test('a metapackage is verified through what it brings, and a program is not', a
   expect(warnings).toEqual([]);
 });
 
+function locking(...packages) {
+  const python = readdirSync(join(channel[0], SUBDIR)).find((name) => name.startsWith('python-'));
+  const files = [python, ...packages.map((each) => `${each}-h0_0.tar.bz2`)];
+  const urls = files.map((file) => `https://conda.invalid/conda-forge/${SUBDIR}/${file}`);
+  return { source: { files: { 'conda-linux-64.lock': ['@EXPLICIT', ...urls].join('\n') } } };
+}
+
 test.for([
   [needing('openjdk=11'), [], [expect.stringMatching(/line 2: openjdk is left out.*`condaPackages: \[openjdk\]`/)]],
   [needing('tables'), ['tables'], []],
+  [locking('openjdk-11'), [], [expect.stringContaining('line 3: openjdk is left out')]],
+  [locking('openjdk-11', 'pyspark-4.0.1'), [], []],
   [{ ...needing('openjdk=11'), condaPackages: ['openjdk'] }, ['fonts', 'openjdk'], []],
   [{ ...needing('openjdk=11'), exclude: [] }, ['fonts', 'openjdk'], []],
 ])("conda's Java is left out with its pyspark, unless it is kept: %j", async ([fields, names, warnings]) => {

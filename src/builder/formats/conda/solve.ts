@@ -1,6 +1,7 @@
 /** Decides which conda packages go in. */
 import { z } from 'zod';
 import { channelFor, chooseChannels, commercialTerms } from '../../../dependencies/conda/channels.ts';
+import type { ExplicitPackage } from '../../../dependencies/conda/inputs.ts';
 import { type CondaSpec, formatCondaSpec } from '../../../dependencies/conda/match-spec.ts';
 import { describeOrigin } from '../../../dependencies/files/origin.ts';
 import { normalName } from '../../../dependencies/requirements/requirement.ts';
@@ -47,7 +48,10 @@ function withImagesJava(context: BuildContext): BuildContext {
   const { conda, condaPackages, exclude } = inputs;
   const isJava = ({ name }: { name: string }): boolean => name === JAVA;
   if (!exclude.includes('pyspark') || exclude.includes(JAVA) || condaPackages.some(isJava)) return context;
-  const asked = conda?.kind === 'environment' ? conda.specs.find(isJava) : undefined;
+  const listed: CondaSpec[] | ExplicitPackage[] = (conda?.kind === 'explicit' ? conda.packages : conda?.specs) ?? [];
+  // A lock lists Java without anyone asking for it, if it has a pyspark that needs it.
+  const isImplied = conda?.kind === 'explicit' && listed.some(({ name }) => name === 'pyspark');
+  const asked = isImplied ? undefined : listed.find(isJava);
   if (asked) {
     warn(
       `${describeOrigin(asked.origin)}: ${JAVA} is left out, because Spark runs on the image's Java. To keep it, add \`condaPackages: [${JAVA}]\`.`,
