@@ -1,9 +1,11 @@
 // examples/native as a locked uv project, with a copy of conda-forge's packages, by each delivery.
+import { hash } from 'node:crypto';
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'smol-toml';
 import { beforeAll, expect, test } from 'vitest';
 import { pinnedUv } from '../../src/builder/system/tools.ts';
+import { PYTHON } from '../cluster/harness/images.ts';
 import { nativePackages, OLDER_RELEASE } from '../cluster/harness/native.ts';
 import { run } from '../cluster/harness/programs.ts';
 import { untilState } from '../cluster/support/applications.ts';
@@ -23,6 +25,8 @@ beforeAll(async () => {
   const channel = await serveChannel({ folder, host: NODE_ADDRESS });
   const environment = example('native/environment.yaml');
   const { files } = environment.spec.source;
+  // The cluster's index has wheels for one Python.
+  files['pyproject.toml'] = files['pyproject.toml'].replace('>=3.10', `==${PYTHON}.*`);
   const project = writeFiles(newFolder(), { 'pyproject.toml': files['pyproject.toml'] });
   const index = `--default-index=${process.env.CLUSTER_INDEX_URL}`;
   await run([
@@ -36,6 +40,9 @@ beforeAll(async () => {
   ]);
   files['uv.lock'] = readFileSync(join(project, 'uv.lock'), 'utf8');
   environment.spec.channels = [{ url: channel.url }];
+  const sha256 = hash('sha256', readFileSync(join(folder, 'noarch/repodata.json')));
+  environment.spec.data.push({ name: 'list', variable: 'LIST', url: `${channel.url}/noarch/repodata.json`, sha256 });
+  environment.spec.verify = { run: 'import json, os; json.load(open(os.environ["LIST"] + "/repodata.json"))' };
   namespace = await sparkNamespace('native');
   await apply(namespace, environment);
   return () => Promise.all([deleteNamespace(namespace), channel.close(), useMountMethod('init container')]);

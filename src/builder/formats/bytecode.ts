@@ -11,7 +11,6 @@ import { allEnded } from '../system/all-ended.ts';
 import { bareVariables, type ChildResult, runChild } from '../system/child.ts';
 import { sitePackagesOf } from '../target/interpreter.ts';
 import { type Checks, optionalImports } from '../verify/checks.ts';
-import { NO_TELEMETRY } from '../verify/executor.ts';
 import { OPTIONAL_IMPORT_SECONDS } from '../verify/imports.ts';
 import { hasKernel } from './jupyter-kernel.ts';
 
@@ -48,7 +47,7 @@ export async function bytecodeFor(
   const run = (program: string, more: string[], tried = optional): Promise<ChildResult> =>
     runChild(join(root, 'bin', 'python'), ['-B', pythonFile(program), bytecodeCache, results, ...more], {
       cwd: home,
-      env: { ...bareVariables(home), ...NO_TELEMETRY, PYTHONHASHSEED: '0' },
+      env: { ...bareVariables(home), PYTHONHASHSEED: '0' },
       input: JSON.stringify({ required, optional: tried, scripts, seconds: OPTIONAL_IMPORT_SECONDS }),
     });
   const compile = async (): Promise<void> => {

@@ -82,11 +82,13 @@ function limitTime(child: ChildProcess, limitMs: number): { isReached: boolean }
   return limit;
 }
 
+/** Sedona, onnxruntime and others report each import to their makers, unless these are set. A build must not. */
+export const NO_TELEMETRY = { DO_NOT_TRACK: 'true', SCARF_NO_ANALYTICS: 'true', ORT_DISABLE_TELEMETRY: '1' };
+
 /** The fewest variables that let a program start, for when its output must not depend on the caller's settings. */
 export function bareVariables(home: string): NodeJS.ProcessEnv {
   const { PATH, LD_LIBRARY_PATH } = process.env;
-  // onnxruntime reports each import to its makers, and a user's own opt-out would not get this far.
-  return { PATH, LD_LIBRARY_PATH, HOME: home, TMPDIR: home, LC_ALL: 'C.UTF-8', ORT_DISABLE_TELEMETRY: '1' };
+  return { PATH, LD_LIBRARY_PATH, HOME: home, TMPDIR: home, LC_ALL: 'C.UTF-8', ...NO_TELEMETRY };
 }
 
 export function withoutVariables(env: NodeJS.ProcessEnv, names: RegExp): NodeJS.ProcessEnv {

@@ -12,9 +12,6 @@ export interface ExecutorSetup {
   python?: string | undefined;
 }
 
-/** Some packages, such as Sedona, report each use to their makers unless these are set. A build's checks are no use. */
-export const NO_TELEMETRY = { DO_NOT_TRACK: 'true', SCARF_NO_ANALYTICS: 'true' };
-
 /** The executor that a build pod's container stands for. A job does not have the build's proxy. */
 export function executorIn(env: NodeJS.ProcessEnv): ExecutorSetup {
   return { env: withoutVariables(env, /_proxy$|^UV_/i), sparkHome: sparkHomeOf(env) };

@@ -9,12 +9,12 @@ import { jobVariables } from '../../api/variables.ts';
 import { unpackArchive } from '../archive/unpack.ts';
 import { type BuildContext, counted } from '../context.ts';
 import { allEnded } from '../system/all-ended.ts';
-import { withoutVariables } from '../system/child.ts';
+import { NO_TELEMETRY, withoutVariables } from '../system/child.ts';
 import { inNewFolder } from '../system/folders.ts';
 import { inspectImage } from '../target/image.ts';
 import { findInterpreter } from '../target/interpreter.ts';
 import { type Checks, optionalImports } from './checks.ts';
-import { type ExecutorSetup, NO_TELEMETRY } from './executor.ts';
+import type { ExecutorSetup } from './executor.ts';
 import { clashWarnings, failOrWarn } from './findings.ts';
 import { homeAccess } from './home.ts';
 import {
