@@ -55,13 +55,12 @@ test.each([
   }).toThrow(message);
 });
 
-test("the conda launcher passes a variable's value on as text", () => {
+test.for(['packageVariables', 'fileVariables'])('the conda launcher passes a value in %s on as text', (kind) => {
   const value = `'; echo a; '$(echo b) \`echo c\` "\\\n$HOME`;
   const bin = join(newFolder("it's $(here)"), 'bin');
   mkdirSync(bin);
   writeFileSync(join(bin, 'real'), '#!/bin/sh\nprintf %s "$VALUE"', { mode: 0o755 });
-  writeFileSync(join(bin, 'python'), launcher({ python: 'real', variables: [['VALUE', value]], hooks: [] }), {
-    mode: 0o755,
-  });
+  const activation = { python: 'real', packageVariables: [], fileVariables: [], hooks: [], [kind]: [['VALUE', value]] };
+  writeFileSync(join(bin, 'python'), launcher(activation), { mode: 0o755 });
   expect(execFileSync(join(bin, 'python'), { encoding: 'utf8' })).toBe(value);
 });

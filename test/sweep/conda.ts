@@ -14,6 +14,8 @@ const JOB = `import json, os, tempfile
 from pyspark.sql import SparkSession
 from pyspark.sql.functions import lit, udf
 
+spark = SparkSession.builder.config("spark.task.maxFailures", 1).getOrCreate()
+
 @udf("boolean")
 def use(code):
     with tempfile.TemporaryDirectory() as folder:
@@ -24,7 +26,6 @@ def use(code):
             os.chdir("/")
     return True
 
-spark = SparkSession.builder.config("spark.task.maxFailures", 1).getOrCreate()
 for name, code in json.load(open(os.path.join(os.path.dirname(__file__), "uses.json"))).items():
     try:
         print("works", spark.range(1).select(use(lit(code))).first()[0] and name)
