@@ -30,6 +30,7 @@ export async function run(paths: string[], args: string[], flags: RunFlags): Pro
   // There are no pods here to mount into, so Spark fetches the archive.
   const { spec, options } = applyFlags({ ...declared.spec, delivery: undefined }, flags);
   const environment = { ...declared, spec };
+  const asDeclared = { ...spec, delivery: declared.spec.delivery };
   // Conflicts are checked first, so that the user does not wait for a build that cannot be used.
   refuseConflicts(asWritten(application), spec);
 
@@ -38,7 +39,7 @@ export async function run(paths: string[], args: string[], flags: RunFlags): Pro
     let sparkHome = '';
     const built = await withProgress(({ stage: progress }) =>
       buildLocally(
-        { spec, files, sparkVersion },
+        { spec: asDeclared, files, sparkVersion },
         {
           ...options,
           output: join(scratch, 'built'),
@@ -53,12 +54,7 @@ export async function run(paths: string[], args: string[], flags: RunFlags): Pro
 
     await withLocalGateway(built, join(scratch, 'store'), async (served) => {
       const folders = await prepareDriver(built, spec.alias, scratch, line.main !== undefined);
-      const { artifact, classPath } = localJars(
-        application,
-        { ...spec, delivery: declared.spec.delivery },
-        served,
-        folders,
-      );
+      const { artifact, classPath } = localJars(application, asDeclared, served, folders);
       const injected = injectInto(application, { ...environment, status: { ...environment.status, artifact } });
       const submission = withClassPath(
         localSubmission(injected, folders, line.options),
