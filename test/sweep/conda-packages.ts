@@ -1,6 +1,7 @@
 /**
  * Packages that people choose conda for, each with Python that uses it and fails if it does not work.
  * Those of a group are installed together, as they would be in a project.
+ * `a+b` is a package, and one that it needs but does not bring.
  */
 export const GROUPS: Record<string, Record<string, string>> = {
   maps: {
@@ -55,7 +56,7 @@ assert round(LinearRegression().fit([[0], [1]], [0, 2]).predict([[2]])[0]) == 4`
     'python-magic': 'import magic\nassert magic.from_buffer(b"%PDF-1.4\\n", mime=True) == "application/pdf"',
     'python-graphviz':
       'import graphviz\nassert graphviz.Source("digraph { a -> b }").pipe("png").startswith(b"\\x89PNG")',
-    pytesseract: `import pytesseract
+    'pytesseract+tesseract': `import pytesseract
 from PIL import Image, ImageDraw
 picture = Image.new("L", (300, 100), "white"); ImageDraw.Draw(picture).text((20, 20), "SPARK", font_size=48)
 assert pytesseract.image_to_string(picture).strip() == "SPARK"`,

@@ -36,7 +36,7 @@ for name, code in json.load(open(os.path.join(os.path.dirname(__file__), "uses.j
 /** Returns the packages that work. */
 function sweep(uses: Record<string, string>): Promise<string[]> {
   return inNewFolder(tmpdir(), 'sparkenv-sweep-', async (cwd) => {
-    const spec = { image: `spark:${SPARK}`, condaPackages: Object.keys(uses) };
+    const spec = { image: `spark:${SPARK}`, condaPackages: Object.keys(uses).flatMap((name) => name.split('+')) };
     const manifest = { apiVersion: API_VERSION, kind: KIND, metadata: { name: 'one' }, spec };
     writeFiles(cwd, { 'one.yaml': JSON.stringify(manifest), 'uses.json': JSON.stringify(uses), 'job.py': JOB });
     const env = { ...process.env, ...(await quietSpark(SPARK, cwd)) };
