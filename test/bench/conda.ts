@@ -6,7 +6,8 @@ import { writeFiles } from '../support/write-files.ts';
 import { SPARKENV } from './builds.ts';
 import { inTurns, newFolder, type Row, seconds } from './measure.ts';
 
-const SPECS = ['python=3.11', 'pandas<3', 'pyarrow'];
+/** micromamba adds pip to any Python, so both are asked for it. */
+const SPECS = ['python=3.11', 'pip', 'pandas<3', 'pyarrow'];
 
 const OURS = 'node "$SPARKENV" build "$INPUT" -o out --channel "$CHANNEL" --cache-dir cache';
 const CREATE =
@@ -25,16 +26,14 @@ export async function* condaRows(): AsyncGenerator<Row> {
     CONDA_PACK: await pythonTool('conda-pack==0.9.1'),
     SPARK_HOME: '',
   };
-  const { ours, verified, byHand, allCores } = inTurns(3, {
+  const { ours, byHand, allCores } = inTurns(3, {
     ours: () => seconds(`${OURS} --no-verify; mv out/*.tar.gz "${own}/archive"`, env),
     byHand: () => seconds(`${CREATE}; ${PACK}; mv env.tar.gz "${peers}/archive"`, env),
-    verified: () => seconds(OURS, env),
     allCores: () => seconds(`${CREATE}; ${PACK} --n-threads -1`, env),
   });
   const against = { peer: 'micromamba + conda-pack', theirs: byHand, unit: 's' } as const;
   yield { ...against, what: 'Build, conda', ours, target: 1 / 2 };
   yield { ...against, what: 'Build, conda', ours, peer: 'the same, packing on all cores', theirs: allCores };
-  yield { ...against, what: 'Verified build, conda', ours: verified };
   const size = (folder: string): number => statSync(join(folder, 'archive')).size / 2 ** 20;
   yield { ...against, what: 'Archive, conda', ours: size(own), theirs: size(peers), unit: 'MiB' };
 }
