@@ -2,8 +2,7 @@
 import { createHash } from 'node:crypto';
 import type { SourceFiles } from '../api/source.ts';
 import type { Architecture, Spec } from '../api/spec.ts';
-import { checkCondaFormat, condaKey } from './conda/inputs.ts';
-import { condaPackagesKey } from './conda/spec-packages.ts';
+import { checkCondaFormat, condaKey, condaSpecsKey } from './conda/inputs.ts';
 import { dataKey } from './data.ts';
 import type { LockedPackage, PackageIndex } from './dependencies.ts';
 import { type ArchiveInputs, readInputs } from './inputs.ts';
@@ -52,7 +51,7 @@ function hashOfInputs(
     bundlePython: spec.bundlePython || undefined,
     buildImage: spec.build.image,
     conda: inputs.conda && condaKey(inputs.conda),
-    condaPackages: condaPackagesKey(inputs.condaPackages),
+    condaPackages: condaSpecsKey(inputs.condaPackages),
     channels: spec.channels?.map(locationKey),
     indexStrategy: spec.indexStrategy === 'BestMatch' || undefined,
     // These are not sorted, because the resolver favours the requirement that comes first.

@@ -51,9 +51,14 @@ export function condaKey(conda: CondaInputs): unknown {
   }
   return {
     channels: conda.channels.map(({ name }) => name),
-    specs: sortedSet(conda.specs.map(({ channel, name, versions }) => [channel?.name, name, versions].join(' '))),
+    specs: condaSpecsKey(conda.specs),
     variables: conda.variables,
   };
+}
+
+/** The solver gives the same result for specs in any order. */
+export function condaSpecsKey(specs: CondaSpec[]): string[] {
+  return sortedSet(specs.map(({ channel, name, versions }) => [channel?.name, name, versions].join(' ')));
 }
 
 /**
