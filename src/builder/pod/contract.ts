@@ -50,6 +50,8 @@ export function toolsCommand(tools: string): string[] {
 export const VARIABLES = {
   /** For prepare: the input hash that the Job was started for. */
   inputHash: 'SPARKENV_INPUT_HASH',
+  /** For prepare, after an edit: the gateway's folder of the last revision. It holds that revision's download token. */
+  previous: 'SPARKENV_PREVIOUS',
   /** For upload: the gateway's base URL. */
   gateway: 'SPARKENV_GATEWAY',
 } as const;

@@ -1,3 +1,5 @@
+import { posix } from 'node:path';
+import type { Artifact } from '../../api/artifact.ts';
 import { Failure, type Problem } from '../../api/failure.ts';
 import { REBUILD_ANNOTATION } from '../../api/names.ts';
 import { formatSize } from '../../api/size.ts';
@@ -22,7 +24,16 @@ export async function launch(
   const { client, config, gatewayUrl, limits } = context;
   const { environment, inputHash, architecture } = resolved;
   const { job: name = '' } = build;
-  const plan = { name, inputHash, architecture, gatewayUrl, config, pull: alwaysPulls(build) };
+  const previous = environment.status.inputHash === inputHash ? undefined : lastRevision(build, resolved)?.lockUrl;
+  const plan = {
+    name,
+    inputHash,
+    architecture,
+    gatewayUrl,
+    config,
+    pull: alwaysPulls(build),
+    previous: previous && posix.dirname(previous),
+  };
   const ref = { namespace: environment.metadata.namespace, name };
   let job = await client.get(JOBS, ref);
   const configMap = await client.get(CONFIG_MAPS, ref, { metadataOnly: true });
@@ -39,12 +50,17 @@ export async function launch(
   }
 }
 
+/** The revision that a build starts from. A rebuild, a refresh and an upgrade start from nothing. */
+function lastRevision(build: Build, { environment, rebuild }: ResolvedSpec): Artifact | undefined {
+  return rebuild?.due || isBackground(build) ? undefined : environment.status.artifact;
+}
+
 async function requestFor(
   build: Build,
   resolved: ResolvedSpec,
   { config, limits, revisions }: OperatorContext,
 ): Promise<BuildRequest> {
-  const { environment, files, architecture, inputHash, rebuild } = resolved;
+  const { environment, files, architecture, inputHash } = resolved;
   const { metadata, spec, status } = environment;
   const { indexes, channels, repositories, caBundle, allowed } = config;
   const defaults = { indexes, channels, repositories, caBundle };
@@ -57,8 +73,9 @@ async function requestFor(
     allowed,
     archiveBytes: limits.archiveBytes,
   };
-  if (status.artifact && !rebuild?.due && !isBackground(build)) {
-    const lock = await revisions.lock(metadata.namespace ?? '', status.artifact.revision);
+  const last = lastRevision(build, resolved);
+  if (last) {
+    const lock = await revisions.lock(metadata.namespace ?? '', last.revision);
     // Unchanged inputs mean that the store has lost the archive. Its lock and commit give the same packages again.
     Object.assign(request, status.inputHash === inputHash ? { lock, commit: status.commit } : { previousLock: lock });
   }

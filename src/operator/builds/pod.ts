@@ -24,6 +24,8 @@ export interface PodPlan {
   config: BuildConfig;
   /** Whether to pull the image even if the node has it, in case its tag has moved. */
   pull?: boolean;
+  /** The gateway's folder of the revision whose layers the build may reuse. */
+  previous?: string | undefined;
 }
 
 /** The shortest that Kubernetes allows. The kubelet renews the token while the pod runs. */
@@ -36,7 +38,8 @@ const writable = (name: keyof typeof MOUNTS): V1VolumeMount => ({ name, mountPat
 const readOnly = (name: keyof typeof MOUNTS): V1VolumeMount => ({ ...writable(name), readOnly: true });
 const scratch = (step: PodStep): V1VolumeMount => ({ name: `scratch-${step}`, mountPath: MOUNTS.scratch });
 
-export function buildPod({ name, spec, inputHash, architecture, gatewayUrl, config, pull }: PodPlan): V1PodSpec {
+export function buildPod(plan: PodPlan): V1PodSpec {
+  const { name, spec, inputHash, architecture, gatewayUrl, config, pull, previous } = plan;
   const container = (step: PodStep, tools: string, rest: Partial<V1Container>): V1Container => ({
     name: step,
     command: [...toolsCommand(tools), 'job', step],
@@ -94,7 +97,12 @@ export function buildPod({ name, spec, inputHash, architecture, gatewayUrl, conf
     initContainers: [
       container('prepare', IMAGE_TOOLS, {
         ...ownImage,
-        env: [home, { name: VARIABLES.inputHash, value: inputHash }, ...networkVariables(config)],
+        env: [
+          home,
+          { name: VARIABLES.inputHash, value: inputHash },
+          ...(previous ? [{ name: VARIABLES.previous, value: previous }] : []),
+          ...networkVariables(config),
+        ],
         envFrom: gitSecret(spec),
         volumeMounts: [readOnly('request'), writable('tools'), writable('work'), scratch('prepare')],
       }),
