@@ -67,7 +67,7 @@ async function installReleased(...flags: string[]) {
   });
   await uninstall();
   await helm('install', releasedChart, `--values=${VALUES}`, `--set=image.tag=${RELEASED_COMMIT}`, ...flags);
-  await untilOperatorIs(IMAGES.released);
+  await untilOperatorIs(`sparkenv:${RELEASED_COMMIT}`);
   return namespace;
 }
 

@@ -4,12 +4,13 @@ import { join } from 'node:path';
 import { parse } from 'yaml';
 import { wheelhouse } from '../../support/wheels.ts';
 import { cached, ROOT } from './cache.ts';
-import { OTHER_SPARKS, PYTHON, sparkArchive } from './images.ts';
+import { OTHER_SPARKS, PYTHON, releasedArchive, sparkArchive } from './images.ts';
 import { nativePackages } from './native.ts';
 import { prepareNotebooks } from './notebooks.ts';
 import { installPackages } from './prerequisites.ts';
 import { s3aRepository } from './products.ts';
 import { run } from './programs.ts';
+import { FIRST_RELEASED_COMMIT, hasCommit } from './released.ts';
 
 const SPARK_PROVIDER = 'apache-airflow-providers-apache-spark==6.3.4';
 
@@ -46,6 +47,7 @@ export async function extras(): Promise<void> {
   await installPackages();
   await airflowSparkProvider();
   for (const version of OTHER_SPARKS) await sparkArchive(version);
+  if (await hasCommit(FIRST_RELEASED_COMMIT)) await releasedArchive(FIRST_RELEASED_COMMIT);
   await prepareNotebooks();
   await embeddingModel();
   await dataWheels();

@@ -5,7 +5,7 @@ import manifest from '../../../package.json' with { type: 'json' };
 import { CACHE, cached, fingerprint, ROOT } from './cache.ts';
 import { docker, withDocker } from './docker.ts';
 import { locate, run, say } from './programs.ts';
-import { hasReleasedCommit, RELEASED_COMMIT, releasedSource } from './released.ts';
+import { hasCommit, RELEASED_COMMIT, releasedSource } from './released.ts';
 
 const DEBIAN = 'bookworm';
 /** That release's, and so the Spark image's. */
@@ -17,7 +17,6 @@ export const OTHER_SPARKS = ['3.5.10', '4.3.0'];
 /** The names that the chart's defaults and the examples ask for. */
 export const IMAGES = {
   sparkenv: `sparkenv:${manifest.version}`,
-  released: `sparkenv:${RELEASED_COMMIT}`,
   spark: `spark:${SPARK}`,
   pause: 'pause:stand-in',
   compiler: 'compiler:stand-in',
@@ -38,25 +37,18 @@ export async function sparkHome(version = SPARK): Promise<string> {
 /** Builds the sparkenv image from the Dockerfile as it is now, and returns the archives that a cluster starts with. */
 export async function buildImages(): Promise<string[]> {
   const spark = await sparkHome();
+  // Only the upgrade test needs it, so in a shallow clone only that test fails.
+  if (await hasCommit(RELEASED_COMMIT)) await releasedArchive();
   return withDocker('shared', async () => {
     const BASE = await debian();
-    const toolchain = await standIn('toolchain', BASE, {
-      node: process.execPath,
-      npm: join(await realpath(locate('npm') ?? 'npm'), '../..'),
-      'authorities.crt': '/etc/ssl/certs/ca-certificates.crt',
-    });
     const archives = [
       await archive('pause', await standIn('pause', BASE, { catatonit: locate('catatonit') ?? 'catatonit' })),
       await archive('compiler', await standIn('compiler', BASE, {})),
       await archive('spark', await standIn('spark', BASE, sparkFiles(spark))),
     ];
 
-    const bases = { NODE_IMAGE: toolchain, PYTHON_IMAGE: toolchain, RUNTIME_IMAGE: BASE };
-    // Only the upgrade test needs it, so in a shallow clone only that test fails.
-    if (await hasReleasedCommit()) await buildReleased(bases);
-
     say('building the sparkenv image');
-    await build(IMAGES.sparkenv, ROOT, bases);
+    await buildSparkenv(IMAGES.sparkenv, ROOT);
     // A cluster that is starting may be reading the old archive.
     await docker('save', '--output', `${SPARKENV_ARCHIVE}.partial`, IMAGES.sparkenv);
     await rename(`${SPARKENV_ARCHIVE}.partial`, SPARKENV_ARCHIVE);
@@ -64,11 +56,15 @@ export async function buildImages(): Promise<string[]> {
   });
 }
 
-/** The archive of the released image, which `buildImages` has made. A cluster starts without it. */
-export async function releasedArchive(): Promise<string> {
-  const folder = await cached('released-archive', RELEASED_COMMIT, () => {
-    throw new Error('The released image is not built. End the cluster, and run `npm run cluster:prepare`.');
-  });
+/** The archive of the image `sparkenv:COMMIT`, which a cluster starts without. Needs a network only the first time. */
+export async function releasedArchive(commit = RELEASED_COMMIT): Promise<string> {
+  const source = await releasedSource(commit);
+  const folder = await cached('released-archive', commit, (target) =>
+    withDocker('shared', async () => {
+      await buildSparkenv(`sparkenv:${commit}`, source);
+      await docker('save', '--output', join(target, 'image.tar'), `sparkenv:${commit}`);
+    }),
+  );
   return join(folder, 'image.tar');
 }
 
@@ -88,11 +84,14 @@ function sparkFiles(home: string): Record<string, string> {
   return { spark: home, 'entrypoint.sh': join(RECIPES, 'entrypoint.sh') };
 }
 
-function buildReleased(bases: Record<string, string>): Promise<string> {
-  return cached('released-archive', RELEASED_COMMIT, async (target) => {
-    await build(IMAGES.released, await releasedSource(), bases);
-    await docker('save', '--output', join(target, 'image.tar'), IMAGES.released);
+async function buildSparkenv(tag: string, source: string): Promise<void> {
+  const BASE = await debian();
+  const toolchain = await standIn('toolchain', BASE, {
+    node: process.execPath,
+    npm: join(await realpath(locate('npm') ?? 'npm'), '../..'),
+    'authorities.crt': '/etc/ssl/certs/ca-certificates.crt',
   });
+  await build(tag, source, { NODE_IMAGE: toolchain, PYTHON_IMAGE: toolchain, RUNTIME_IMAGE: BASE });
 }
 
 function build(tag: string, context: string, args: Record<string, string>): Promise<string> {
