@@ -5,7 +5,6 @@ import { realpath, rename } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { unescape as decode } from 'node:querystring';
 import { pipeline } from 'node:stream/promises';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { type DataEntry, describeEntry } from '../../api/data.ts';
 import { Failure } from '../../api/failure.ts';
 import { formatSize } from '../../api/size.ts';
@@ -15,7 +14,7 @@ import { redact } from '../../dependencies/urls/credentials.ts';
 import type { BuildContext } from '../context.ts';
 import { pythonFile } from '../python.ts';
 import { bareVariables, lastLines, runChild } from '../system/child.ts';
-import { openUrl, RequestError } from '../system/download.ts';
+import { RequestError, readUrl } from '../system/download.ts';
 import { inNewFolder } from '../system/folders.ts';
 import { withProxyDiagnosis } from '../system/proxy-failure.ts';
 
@@ -32,7 +31,6 @@ const ARCHIVE = /\.(zip|tar|tar\.(gz|bz2|xz)|tgz|tbz2|txz)$/i;
 const OTHER_ARCHIVE = /\.(tar\.\w+|7z|rar)$/i;
 /** As in `/download` or `/tarball/v1.2`. Such a file is unpacked if it turns out to be an archive. */
 const NO_EXTENSION = /^[^.]*$|\.\d+$/;
-const RETRY_DELAYS_MS = [200, 1000];
 /** What python/extract.py exits with. */
 const [NOT_AN_ARCHIVE, TOO_LARGE] = ['not an archive', 'too large'];
 
@@ -42,7 +40,7 @@ export async function downloadEntry(entry: DataEntry, setup: DownloadSetup, cont
   const name = fileNameOf(entry);
   await inNewFolder(context.work, 'data-', async (scratch) => {
     const file = join(scratch, 'download');
-    await downloadWithRetries(entry, file, setup, context);
+    await download(entry, file, setup, context);
     const mayUnpack = ARCHIVE.test(name) || NO_EXTENSION.test(name);
     if (mayUnpack && (await unpack(entry, file, setup, context))) return;
     if (ARCHIVE.test(name) || OTHER_ARCHIVE.test(name)) {
@@ -61,26 +59,6 @@ function fileNameOf({ name, url = '' }: DataEntry): string {
   return /^\.{0,2}$|\0/.test(last) || Buffer.byteLength(last) > 255 ? name : last;
 }
 
-async function downloadWithRetries(
-  entry: DataEntry,
-  file: string,
-  setup: DownloadSetup,
-  context: BuildContext,
-): Promise<void> {
-  for (let attempt = 0; ; attempt++) {
-    try {
-      return await download(entry, file, setup, context);
-    } catch (error) {
-      if (error instanceof Failure) throw error;
-      if (Date.now() >= setup.deadline) throw timedOut(entry, context);
-      const status = error instanceof RequestError ? error.status : undefined;
-      const delay = status && status < 500 && status !== 429 ? undefined : RETRY_DELAYS_MS[attempt];
-      if (delay === undefined) throw downloadFailure(entry, error as Error);
-      await sleep(delay);
-    }
-  }
-}
-
 async function download(
   entry: DataEntry,
   file: string,
@@ -91,24 +69,30 @@ async function download(
   const { policy } = context;
   const origin = { file: `${describeEntry(entry)}, after a redirect` };
   // The passwords of the indexes are not sent, even to their own servers.
-  const body = await openUrl(new URL(url), {
+  const access = {
     sources: { all: [] },
     inputs: { trustedHosts: [] },
-    checkRedirect: ({ href }) => policy && checkLocationAllowed(policy, { url: withoutQuery(href), origin }),
-  });
-  const hash = createHash('sha256');
-  let size = 0;
-  async function* measured(pieces: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-    for await (const piece of pieces) {
-      size += piece.length;
-      if (size > room) throw tooLarge(entry, room);
-      if (Date.now() >= deadline) throw timedOut(entry, context);
-      hash.update(piece);
-      yield piece;
+    checkRedirect: ({ href }: URL) => policy && checkLocationAllowed(policy, { url: withoutQuery(href), origin }),
+    deadline,
+  };
+  const found = await readUrl(url, access, async (body) => {
+    const hash = createHash('sha256');
+    let size = 0;
+    async function* measured(): AsyncGenerator<Buffer> {
+      for await (const piece of body) {
+        size += piece.length;
+        if (size > room) throw tooLarge(entry, room);
+        if (Date.now() >= deadline) throw timedOut(entry, context);
+        hash.update(piece);
+        yield piece;
+      }
     }
-  }
-  await pipeline(measured(body), createWriteStream(file));
-  const found = hash.digest('hex');
+    await pipeline(measured(), createWriteStream(file));
+    return hash.digest('hex');
+  }).catch((error: unknown) => {
+    if (!(error instanceof RequestError)) throw error;
+    throw Date.now() >= deadline ? timedOut(entry, context) : downloadFailure(entry, error);
+  });
   if (found === sha256.toLowerCase()) return;
   throw new Failure(
     'HashMismatch',
@@ -134,8 +118,8 @@ async function unpack(entry: DataEntry, file: string, setup: DownloadSetup, cont
   );
 }
 
-function downloadFailure(entry: DataEntry, error: Error): Failure {
-  const url = withoutQuery(error instanceof RequestError ? error.url.href : (entry.url ?? ''));
+function downloadFailure(entry: DataEntry, error: RequestError): Failure {
+  const url = withoutQuery(error.url.href);
   const remedy = 'Check `url`, or rebuild if the server was down. A server that wants a login needs `run`.';
   const plain = new Failure('IndexUnavailable', `${url} was not fetched: ${error.message}. ${remedy}`);
   const { message } = withProxyDiagnosis(plain, error.message, plain.reason, url);

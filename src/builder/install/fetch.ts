@@ -4,17 +4,14 @@ import { createWriteStream, existsSync } from 'node:fs';
 import { mkdir, rename, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Failure } from '../../api/failure.ts';
 import { redact } from '../../dependencies/urls/credentials.ts';
 import { type BuildContext, counted } from '../context.ts';
 import type { ResolvedPackage } from '../resolve/lock.ts';
 import { checkUserHashes } from '../resolve/user-hashes.ts';
-import { CHECK_CREDENTIALS, CHECK_NETWORK } from '../resolve/uv-failure.ts';
-import { allEnded } from '../system/all-ended.ts';
-import { openUrl, RequestError } from '../system/download.ts';
-import { withProxyDiagnosis } from '../system/proxy-failure.ts';
+import { CHECK_CREDENTIALS } from '../resolve/uv-failure.ts';
+import { downloadEach, downloadFailure, readUrl } from '../system/download.ts';
 import { wheelFromSource } from './sdist.ts';
 
 export interface FetchedPackage extends ResolvedPackage {
@@ -25,9 +22,6 @@ export interface FetchedPackage extends ResolvedPackage {
   unchecked?: boolean;
 }
 
-const DOWNLOADS_AT_ONCE = 8;
-const RETRY_DELAYS_MS = [200, 1000];
-
 /** `onReady` is called for each wheel as soon as it can be installed. */
 export async function fetchWheels(
   packages: ResolvedPackage[],
@@ -35,22 +29,12 @@ export async function fetchWheels(
   onReady: (wheel: FetchedPackage) => void = () => {},
 ): Promise<FetchedPackage[]> {
   context.progress(`Fetching ${counted(packages.length, 'package')}`);
-  const fetched: FetchedPackage[] = [];
-  const queue = [...packages.entries()];
-  const worker = async (): Promise<void> => {
-    try {
-      for (let next = queue.shift(); next; next = queue.shift()) {
-        const [position, locked] = next;
-        fetched[position] = await fetchFile(locked, context);
-        await checkUserHashes(locked, fetched[position].wheel, context);
-        if (isWheel(locked)) onReady(fetched[position]);
-      }
-    } finally {
-      // After a failure, the other workers start no more downloads.
-      queue.length = 0;
-    }
-  };
-  await allEnded(Array.from({ length: DOWNLOADS_AT_ONCE }, worker));
+  const fetched = await downloadEach(packages, async (locked) => {
+    const file = await fetchFile(locked, context);
+    await checkUserHashes(locked, file.wheel, context);
+    if (isWheel(locked)) onReady(file);
+    return file;
+  });
   // Source archives are built one at a time, since a compiler takes all the cores and much memory.
   for (const source of fetched.filter((each) => !isWheel(each))) {
     source.wheel = await wheelFromSource(source, source.wheel, context);
@@ -73,50 +57,22 @@ async function fetchFile(locked: ResolvedPackage, context: BuildContext): Promis
   const local = locked.kind === 'wheel' && locked.url.startsWith('file:') && fileURLToPath(locked.url);
   if (known && local && existsSync(local)) return { ...locked, sha256: known, wheel: local, unchecked: true };
   const cached = known && existsSync(cachePath(context, known, locked.fileName));
-  const sha256 = cached ? known : await downloadWithRetries(locked, context);
+  const sha256 = cached ? known : await download(locked, context);
   return { ...locked, sha256, wheel: cachePath(context, sha256, locked.fileName) };
-}
-
-async function downloadWithRetries(locked: ResolvedPackage, context: BuildContext, attempt = 0): Promise<string> {
-  try {
-    return await download(locked, context);
-  } catch (cause) {
-    const { code, syscall } = cause as NodeJS.ErrnoException;
-    const localFault = syscall !== undefined && ['ENOSPC', 'EACCES', 'EROFS', 'EDQUOT'].includes(code ?? '');
-    if (cause instanceof Failure || localFault) throw cause;
-    const delay = isRefusal(cause) ? undefined : RETRY_DELAYS_MS[attempt];
-    if (delay !== undefined) return sleep(delay).then(() => downloadWithRetries(locked, context, attempt + 1));
-    throw downloadFailure(cause as Error, locked);
-  }
-}
-
-function isRefusal(error: unknown): boolean {
-  return error instanceof RequestError && (error.status === 401 || error.status === 403);
-}
-
-function downloadFailure(error: NodeJS.ErrnoException, locked: ResolvedPackage): Failure {
-  const url = error instanceof RequestError ? error.url.href : locked.url;
-  const detail = error.message || String(error.code);
-  const failure = isRefusal(error)
-    ? new Failure(
-        'CredentialsRefused',
-        `${redact(url.replace(/[?#].*/, ''))} refused the build's credentials. ${CHECK_CREDENTIALS}`,
-      )
-    : new Failure('IndexUnavailable', redact(`${locked.url} was not fetched: ${detail}. ${CHECK_NETWORK}`));
-  return withProxyDiagnosis(failure, detail, 'IndexUnavailable', url);
 }
 
 async function download({ url, fileName, sha256: expected }: ResolvedPackage, context: BuildContext): Promise<string> {
   const draft = join(context.cache, 'files', `draft-${randomUUID()}`);
   await mkdir(dirname(draft), { recursive: true });
   try {
-    const body = await openUrl(new URL(url), context);
-    const hash = createHash('sha256');
-    await pipeline(
-      body.on('data', (chunk) => hash.update(chunk)),
-      createWriteStream(draft),
-    );
-    const sha256 = hash.digest('hex');
+    const sha256 = await readUrl(url, context, async (body) => {
+      const hash = createHash('sha256');
+      await pipeline(
+        body.on('data', (chunk) => hash.update(chunk)),
+        createWriteStream(draft),
+      );
+      return hash.digest('hex');
+    });
     if (expected && sha256 !== expected) {
       throw new Failure(
         'HashMismatch',
@@ -127,6 +83,8 @@ async function download({ url, fileName, sha256: expected }: ResolvedPackage, co
     await mkdir(dirname(path), { recursive: true });
     await rename(draft, path);
     return sha256;
+  } catch (error) {
+    throw downloadFailure(error, url, CHECK_CREDENTIALS);
   } finally {
     await rm(draft, { force: true });
   }

@@ -7,8 +7,8 @@ import type { LockedJar } from '../../dependencies/locks/stored-lock.ts';
 import { withoutLogins } from '../../dependencies/urls/credentials.ts';
 import type { Location } from '../../dependencies/urls/location.ts';
 import { counted, type OnStage } from '../context.ts';
-import { allEnded } from '../system/all-ended.ts';
 import { lastLines } from '../system/child.ts';
+import { downloadEach } from '../system/download.ts';
 import { type ChosenJar, chosenJars, coordinatesToResolve, otherScala } from './choose.ts';
 import { defaultRepository, type Ivy, resolveWithIvy } from './ivy.ts';
 import { readReport } from './ivy-report.ts';
@@ -35,26 +35,12 @@ export interface MavenJar extends LockedJar {
   file: string;
 }
 
-const DOWNLOADS_AT_ONCE = 8;
-
 /** Resolves and downloads. With no coordinates it does nothing, and needs no Java. */
 export async function fetchMavenJars(setup: MavenSetup): Promise<MavenJar[]> {
   const { jars, repositories } = await resolveMavenJars(setup);
   if (!repositories || jars.length === 0) return [];
   setup.progress(`Fetching ${counted(jars.length, 'jar')}`);
-  const fetched: MavenJar[] = [];
-  const queue = [...jars.entries()];
-  const worker = async (): Promise<void> => {
-    try {
-      for (let next = queue.shift(); next; next = queue.shift())
-        fetched[next[0]] = await fetchJar(next[1], repositories);
-    } finally {
-      // After a failure, the other workers start no more downloads.
-      queue.length = 0;
-    }
-  };
-  await allEnded(Array.from({ length: DOWNLOADS_AT_ONCE }, worker));
-  return fetched;
+  return downloadEach(jars, (jar) => fetchJar(jar, repositories));
 }
 
 /** Lists the jars, and downloads only POMs. */

@@ -6,13 +6,10 @@ import { dirname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Failure } from '../../api/failure.ts';
 import { redact } from '../../dependencies/urls/credentials.ts';
 import { type Location, withoutEndSlash } from '../../dependencies/urls/location.ts';
-import { CHECK_NETWORK } from '../resolve/uv-failure.ts';
-import { openUrl, RequestError } from '../system/download.ts';
-import { withProxyDiagnosis } from '../system/proxy-failure.ts';
+import { downloadFailure, RequestError, readUrl } from '../system/download.ts';
 
 export interface RepositoryFile {
   url: string;
@@ -20,7 +17,6 @@ export interface RepositoryFile {
   file: string;
 }
 
-const RETRY_DELAYS_MS = [200, 1000];
 /** A POM decides what is asked for, so a path is sent only if it cannot lead out of the repository. */
 const PLAIN_PATH = /^(\w[\w.+~-]*\/)+\w[\w.+~-]*$/;
 /** A repository may change these files. It never changes a release. */
@@ -107,35 +103,13 @@ export class Repositories {
   }
 
   /** Passes the body at a URL to `use`. There is no result if the repository lacks the file. */
-  async #read<T>(url: string, use: (body: Readable) => Promise<T>, attempt = 0): Promise<T | undefined> {
+  async #read<T>(url: string, use: (body: Readable) => Promise<T>): Promise<T | undefined> {
     if (url.startsWith('file:') && !existsSync(new URL(url))) return undefined;
     try {
-      return await use(
-        await openUrl(new URL(url), { sources: { all: this.#locations }, inputs: { trustedHosts: [] } }),
-      );
+      return await readUrl(url, { sources: { all: this.#locations }, inputs: { trustedHosts: [] } }, use);
     } catch (error) {
-      const { code = '', syscall } = error as NodeJS.ErrnoException;
-      if (error instanceof Failure || (syscall && ['ENOSPC', 'EACCES', 'EROFS', 'EDQUOT'].includes(code))) throw error;
-      const status = error instanceof RequestError ? error.status : undefined;
-      if (status === 404 || status === 410) return undefined;
-      const isRefusal = status === 401 || status === 403;
-      const delay = isRefusal ? undefined : RETRY_DELAYS_MS[attempt];
-      if (delay !== undefined) return sleep(delay).then(() => this.#read(url, use, attempt + 1));
-      const detail = (error as Error).message || code;
-      const failure = isRefusal
-        ? new Failure(
-            'CredentialsRefused',
-            redact(
-              `${url} was refused (${detail}). Check the username and password in the repository's secretRef, or add one.`,
-            ),
-          )
-        : new Failure('IndexUnavailable', redact(`${url} was not fetched: ${detail}. ${CHECK_NETWORK}`));
-      throw withProxyDiagnosis(
-        failure,
-        detail,
-        'IndexUnavailable',
-        error instanceof RequestError ? error.url.href : url,
-      );
+      if (error instanceof RequestError && (error.status === 404 || error.status === 410)) return undefined;
+      throw downloadFailure(error, url, "Check the username and password in the repository's secretRef, or add one.");
     }
   }
 }

@@ -3,22 +3,31 @@ import { createReadStream, readFileSync } from 'node:fs';
 import http, { type IncomingMessage } from 'node:http';
 import https, { type RequestOptions } from 'node:https';
 import type { Readable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { checkServerIdentity } from 'node:tls';
 import { HttpProxyAgent } from 'http-proxy-agent';
 import { HttpsProxyAgent } from 'https-proxy-agent';
 import { Failure } from '../../api/failure.ts';
-import { basicToken } from '../../dependencies/urls/credentials.ts';
+import { basicToken, redact } from '../../dependencies/urls/credentials.ts';
 import type { BuildContext } from '../context.ts';
 import { credentialsFor } from '../resolve/indexes.ts';
+import { CHECK_NETWORK } from '../resolve/uv-failure.ts';
+import { allEnded } from './all-ended.ts';
 import { type ProxyServer, proxyFor } from './proxy.ts';
+import { withProxyDiagnosis } from './proxy-failure.ts';
 
 interface Access {
   sources: Pick<BuildContext['sources'], 'all'>;
   inputs: Pick<BuildContext['inputs'], 'trustedHosts'>;
   /** Throws if a redirect to this URL must not be followed. */
   checkRedirect?(url: URL): void;
+  /** No retry starts after this time. */
+  deadline?: number;
 }
 
+const DOWNLOADS_AT_ONCE = 8;
+const RETRY_DELAYS_MS = [200, 1000];
+const DISK_FAULTS = ['ENOSPC', 'EACCES', 'EROFS', 'EDQUOT'];
 const MAX_REDIRECTS = 10;
 const IDLE_TIMEOUT_MS = 60_000;
 
@@ -33,6 +42,58 @@ export class RequestError extends Error {
     this.url = url;
     this.status = status;
   }
+}
+
+/** Runs `download` for each item, a few at a time. The results are in the order of the items. */
+export async function downloadEach<Item, Result>(
+  items: Item[],
+  download: (item: Item) => Promise<Result>,
+): Promise<Result[]> {
+  const results: Result[] = [];
+  const queue = [...items.entries()];
+  const worker = async (): Promise<void> => {
+    try {
+      for (let next = queue.shift(); next; next = queue.shift()) results[next[0]] = await download(next[1]);
+    } finally {
+      // After a failure, the other workers start no more downloads.
+      queue.length = 0;
+    }
+  };
+  await allEnded(Array.from({ length: DOWNLOADS_AT_ONCE }, worker));
+  return results;
+}
+
+/**
+ * Passes the body at a URL to `use`, and tries again after a fault that may pass, such as a cut connection or a 503.
+ * It throws a `RequestError` when it gives up. A `Failure` or a fault of the disk is thrown at once, as it is.
+ */
+export async function readUrl<T>(url: string, access: Access, use: (body: Readable) => Promise<T>): Promise<T> {
+  const parsed = URL.parse(url);
+  if (!parsed) throw new Failure('InvalidSpec', redact(`${url} is not a URL. Fix its index or repository.`));
+  for (let attempt = 0; ; attempt++) {
+    try {
+      return await use(await openUrl(parsed, access));
+    } catch (cause) {
+      const { message, code = '', syscall } = cause as NodeJS.ErrnoException;
+      if (cause instanceof Failure || (syscall && DISK_FAULTS.includes(code))) throw cause;
+      const error = cause instanceof RequestError ? cause : new RequestError(parsed, message || code);
+      const mayPass = !error.status || error.status >= 500 || [408, 429].includes(error.status);
+      const delay = RETRY_DELAYS_MS[attempt];
+      if (!mayPass || delay === undefined || Date.now() >= (access.deadline ?? Infinity)) throw error;
+      await sleep(delay);
+    }
+  }
+}
+
+/** Explains a `RequestError` from an index or a repository. Any other error is returned as it is. */
+export function downloadFailure(error: unknown, url: string, checkCredentials: string): unknown {
+  if (!(error instanceof RequestError)) return error;
+  const { href } = error.url;
+  const refusal = `${href.replace(/[?#].*/, '')} refused the build's credentials (${error.message}). ${checkCredentials}`;
+  const failure = [401, 403].includes(error.status ?? 0)
+    ? new Failure('CredentialsRefused', redact(refusal))
+    : new Failure('IndexUnavailable', redact(`${url} was not fetched: ${error.message}. ${CHECK_NETWORK}`));
+  return withProxyDiagnosis(failure, error.message, 'IndexUnavailable', href);
 }
 
 /** Opens the body at a URL. It obeys the same proxy and certificate variables as uv. */

@@ -39,6 +39,18 @@ test('tries again after an error or a cut, and never once the file is cached', a
   expect(await fetchFrom(url, { cache })).toMatchObject([{ wheel }]);
 });
 
+test.each([
+  [503, 3, 'IndexUnavailable'],
+  [429, 3, 'IndexUnavailable'],
+  [404, 1, 'IndexUnavailable'],
+  [401, 1, 'CredentialsRefused'],
+])('an answer of %i is asked for %i times, and gives %s', async (status, times, reason) => {
+  const answer = vi.fn((_, response) => response.writeHead(status).end());
+  const url = await listen(http.createServer(answer));
+  expect(await failureOf(fetchFrom(url))).toMatch(new RegExp(`^${reason}: ${url}/a.whl .*${status}`));
+  expect(answer).toHaveBeenCalledTimes(times);
+});
+
 test('refuses a file that is not what its index says', async () => {
   const url = await listen(http.createServer((_, response) => response.end('another')));
   expect(await failureOf(fetchFrom(url))).toMatch(/^HashMismatch/);
