@@ -3,10 +3,10 @@
 import { z } from 'zod';
 import { OptionalText } from '../files/document.ts';
 import type { Origin } from '../files/origin.ts';
+import { parsePythonConstraint, pythonCondition } from '../requirements/constraint.ts';
 import type { DirectReference } from '../requirements/direct-reference.ts';
 import { gitReference, Marker, Name, pathReference, urlReference } from '../requirements/fields.ts';
 import { allOf, anyOf, type MarkerCondition } from '../requirements/marker-logic.ts';
-import { parsePythonConstraint, pythonCondition } from './constraint.ts';
 
 const Variant = z.object({
   version: z.string().default('*'),

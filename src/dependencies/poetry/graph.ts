@@ -7,10 +7,10 @@ import { compare, valid } from '@renovatebot/pep440';
 import { budget } from '../files/limits.ts';
 import { EDGE_BYTES, type Edge, reachablePackages } from '../locks/graph.ts';
 import { constraintOf, type DeclaredRequirement } from '../locks/stale.ts';
+import { parseConstraint, parsePythonConstraint, pythonCondition } from '../requirements/constraint.ts';
 import { allOf, anyOf, evaluateExtras, type MarkerCondition, negate } from '../requirements/marker-logic.ts';
 import { normalName } from '../requirements/requirement.ts';
 import { allows, type VersionConstraint } from '../requirements/versions.ts';
-import { parseConstraint, parsePythonConstraint, pythonCondition } from './constraint.ts';
 import { poetryCondition } from './dependency.ts';
 import type { PoetryPackage } from './lock-schema.ts';
 

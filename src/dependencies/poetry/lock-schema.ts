@@ -5,6 +5,7 @@ import type { LockedPackage } from '../dependencies.ts';
 import { readToml } from '../files/document.ts';
 import { invalidAt, type Origin } from '../files/origin.ts';
 import type { LockedVersion } from '../locks/stale.ts';
+import { parsePythonConstraint } from '../requirements/constraint.ts';
 import {
   gitReference,
   Hash,
@@ -16,7 +17,6 @@ import {
   Version,
 } from '../requirements/fields.ts';
 import type { VersionConstraint } from '../requirements/versions.ts';
-import { parsePythonConstraint } from './constraint.ts';
 import { PoetryDependency } from './dependency.ts';
 
 const Files = z.array(z.object({ hash: Hash.or(z.literal('')).default('') }));

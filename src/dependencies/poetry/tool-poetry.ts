@@ -11,13 +11,13 @@ import { beside } from '../files/paths.ts';
 import type { DeclaredRequirement } from '../locks/stale.ts';
 import { checkedChoices } from '../project/choices.ts';
 import { readLockedPep621, readPep621 } from '../project/pyproject.ts';
+import { parseConstraint, parsePythonConstraint } from '../requirements/constraint.ts';
 import { Name, tableByName } from '../requirements/fields.ts';
 import { allOf, evaluateExtras, markerOf } from '../requirements/marker-logic.ts';
 import { normalName, sortedSet } from '../requirements/requirement.ts';
+import { requiresPythonOf, specifierOf } from '../requirements/specifier.ts';
 import { locationOf } from '../urls/location.ts';
-import { parseConstraint, parsePythonConstraint } from './constraint.ts';
 import { PoetryDependency, poetryCondition, poetryReference } from './dependency.ts';
-import { requiresPythonOf, specifierOf } from './specifier.ts';
 
 const Table = z.record(z.string(), PoetryDependency).default({});
 

@@ -12,15 +12,15 @@ import { asDirectRequirement, isProjectOf, sortLocked } from '../locks/locked-pa
 import { refuseStale, unmetRequirements } from '../locks/stale.ts';
 import { logicalLines } from '../pip/lines.ts';
 import { readRequirementsFile } from '../pip/requirements-file.ts';
-import { parsePythonConstraint } from '../poetry/constraint.ts';
-import { requiresPythonOf } from '../poetry/specifier.ts';
 import { checkedChoices } from '../project/choices.ts';
 import { readStaticPyproject } from '../project/pyproject.ts';
+import { parsePythonConstraint } from '../requirements/constraint.ts';
 import type { DirectReference } from '../requirements/direct-reference.ts';
 import { gitReference, Hash, Name, pathReference, urlReference, Version } from '../requirements/fields.ts';
 import { normalMarker } from '../requirements/marker.ts';
 import { evaluateExtras, markerOf } from '../requirements/marker-logic.ts';
 import { normalName } from '../requirements/requirement.ts';
+import { requiresPythonOf } from '../requirements/specifier.ts';
 import { OwnTables, readOwnTables } from './own-tables.ts';
 
 const Names = z.array(Name).default([]);

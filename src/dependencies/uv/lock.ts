@@ -8,12 +8,12 @@ import { invalidAt } from '../files/origin.ts';
 import { type Edge, reachablePackages } from '../locks/graph.ts';
 import { asDirectRequirement, sortLocked } from '../locks/locked-package.ts';
 import { refuseStale } from '../locks/stale.ts';
-import { parsePythonConstraint } from '../poetry/constraint.ts';
-import { requiresPythonOf } from '../poetry/specifier.ts';
 import { checkedChoices } from '../project/choices.ts';
 import { readStaticPyproject } from '../project/pyproject.ts';
+import { parsePythonConstraint } from '../requirements/constraint.ts';
 import { evaluateExtras, type MarkerCondition, markerOf } from '../requirements/marker-logic.ts';
 import { normalName, sortedSet } from '../requirements/requirement.ts';
+import { requiresPythonOf } from '../requirements/specifier.ts';
 import {
   folderOf,
   parseUvLock,

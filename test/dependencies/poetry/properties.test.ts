@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Failure } from '../../../src/api/failure.ts';
-import { parseConstraint } from '../../../src/dependencies/poetry/constraint.ts';
-import { specifierOf } from '../../../src/dependencies/poetry/specifier.ts';
+import { parseConstraint } from '../../../src/dependencies/requirements/constraint.ts';
 import { allOf, anyOf, negate } from '../../../src/dependencies/requirements/marker-logic.ts';
+import { specifierOf } from '../../../src/dependencies/requirements/specifier.ts';
 import { allows } from '../../../src/dependencies/requirements/versions.ts';
 import {
   holds,

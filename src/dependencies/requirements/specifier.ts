@@ -1,10 +1,10 @@
-/** Writes a Poetry constraint as a PEP 440 specifier, which is the only notation that the resolver reads. */
+/** Writes a version constraint as a PEP 440 specifier, which is the only notation that the resolver reads. */
 import { compare } from '@renovatebot/pep440';
 import type { Dependencies } from '../dependencies.ts';
 import type { Origin } from '../files/origin.ts';
-import { sortedSet } from '../requirements/requirement.ts';
-import type { VersionConstraint } from '../requirements/versions.ts';
 import { nextSeries } from './constraint.ts';
+import { sortedSet } from './requirement.ts';
+import type { VersionConstraint } from './versions.ts';
 
 interface Range {
   lower: string;

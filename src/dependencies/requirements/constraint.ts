@@ -1,11 +1,8 @@
-/**
- * Parses Poetry's notation for versions, such as `^2.2` or `1.* || 3.*`.
- * PEP 440's notation is a subset of it, so the readers of uv.lock and pylock.toml parse `requires-python` here too.
- */
+/** Parses a version constraint: PEP 440's notation, and Poetry's additions to it, such as `^2.2` or `1.* || 3.*`. */
 import { validRange } from '@renovatebot/pep440';
 import { invalidAt, type Origin } from '../files/origin.ts';
-import { allOf, anyOf, type MarkerCondition } from '../requirements/marker-logic.ts';
-import type { VersionConstraint } from '../requirements/versions.ts';
+import { allOf, anyOf, type MarkerCondition } from './marker-logic.ts';
+import type { VersionConstraint } from './versions.ts';
 
 export function parseConstraint(text: string, origin: Origin): VersionConstraint {
   return text.split(/\|\|?/).map((alternative) => {
