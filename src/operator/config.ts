@@ -14,7 +14,7 @@ export const OperatorConfig = z.strictObject({
   namespace: ObjectName,
   /** The name of the Service, the MutatingWebhookConfiguration and, with `-tls` added, the certificate's Secret. */
   name: ObjectName,
-  /** A label selector for this installation's pods from before the webhook had a secret path. */
+  /** Ignored. The chart of 3ff609e renders it, and may be used with a newer image. */
   olderReplicas: z.string().optional(),
   /** The base of every download URL. */
   gatewayUrl: z.url(),

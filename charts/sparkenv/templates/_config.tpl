@@ -3,7 +3,6 @@
 {{- $name := include "sparkenv.name" . -}}
 namespace: {{ .Release.Namespace | quote }}
 name: {{ $name }}
-olderReplicas: {{ printf "app.kubernetes.io/name=sparkenv,app.kubernetes.io/instance=%s,app.kubernetes.io/component=operator,!sparkenv.dev/secret-path" .Release.Name | quote }}
 gatewayUrl: http://{{ $name }}.{{ .Release.Namespace }}.svc
 {{- if .Values.ingress.enabled }}
 externalUrl: {{ printf "%s://%s" (ternary "https" "http" .Values.ingress.https) .Values.ingress.host | quote }}

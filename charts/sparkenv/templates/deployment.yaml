@@ -21,7 +21,7 @@ spec:
     matchLabels: {{- include "sparkenv.selector" . | nindent 6 }}
   template:
     metadata:
-      {{- /* By this label, a replica tells its peers from older ones that know no secret path. */}}
+      {{- /* A replica of 3ff609e answers any caller while a peer lacks this label, as it would during a rolling upgrade. */}}
       labels: {{- merge (include "sparkenv.labels" . | fromYaml) (dict "sparkenv.dev/secret-path" "true") (.Values.podLabels | default dict) | toYaml | nindent 8 }}
       annotations:
         # The operator reads its settings once, so a change must restart it.

@@ -120,10 +120,6 @@ rules:
     resources: [secrets]
     resourceNames: [{{ include "sparkenv.name" . }}-{{ ternary "issued" "tls" .Values.certificates.certManager }}]
     verbs: [get, list, watch, update, patch]
-  # Watched to learn when the last replica from before the webhook's secret path has gone.
-  - apiGroups: [""]
-    resources: [pods]
-    verbs: [list, watch]
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
     verbs: [create]

@@ -10,19 +10,11 @@ import type { V1MutatingWebhookConfiguration } from '@kubernetes/client-node';
 import type { Logger } from 'pino';
 import type { Client } from '../../kube/client.ts';
 import { reconcileNamed } from '../../kube/reconcile-named.ts';
-import { type KubeObject, MUTATING_WEBHOOKS, PODS } from '../../kube/resource.ts';
-import { Watch } from '../../kube/watch.ts';
+import { MUTATING_WEBHOOKS } from '../../kube/resource.ts';
 
 /** The first entry of the applications' pair. Those of the other pairs have names that end with it. */
 const ENTRY = 'inject.sparkenv.dev';
 const SECRET_PATH = /^\/inject\/[0-9a-f]{48}$/;
-
-interface Installation {
-  namespace: string;
-  name: string;
-  /** A label selector for this installation's pods whose version predates the secret path. */
-  olderReplicas?: string | undefined;
-}
 
 /**
  * Keeps the secret path in the MutatingWebhookConfiguration, where every replica reads it. The chart renders no path,
@@ -32,38 +24,16 @@ export class SecretPath {
   readonly #client: Client;
   readonly #name: string;
   readonly #log: Logger;
-  readonly #olderReplicas: Watch<KubeObject> | undefined;
   #path: string | undefined;
-  #lacksEntry = false;
 
-  constructor(client: Client, { namespace, name, olderReplicas }: Installation, log: Logger) {
+  constructor(client: Client, { name }: { name: string }, log: Logger) {
     this.#client = client;
     this.#name = name;
     this.#log = log;
-    if (!olderReplicas) return;
-    this.#olderReplicas = new Watch<KubeObject>(client, PODS, {
-      namespace,
-      labelSelector: olderReplicas,
-      fieldSelector: 'status.phase!=Failed,status.phase!=Succeeded',
-      metadataOnly: true,
-      onChange: () => {},
-      log,
-    });
   }
 
   get path(): string | undefined {
     return this.#path;
-  }
-
-  /**
-   * Whether /mutate must do the first entry's work too. It must under an older chart, which has no such entry. It also
-   * must during an upgrade, when the first call may reach an older replica. This exposes nothing new, because an older
-   * replica already answers anyone.
-   */
-  get bypassed(): boolean {
-    const mayServe = ({ metadata }: KubeObject): boolean =>
-      !metadata?.deletionTimestamp || new Date(metadata.deletionTimestamp) > new Date();
-    return this.#lacksEntry || (this.#olderReplicas?.values().some(mayServe) ?? false);
   }
 
   /** Resolves once the API server has the path, and keeps it set until the signal aborts. */
@@ -75,9 +45,7 @@ export class SecretPath {
       markReady();
     };
     const objects = [{ resource: MUTATING_WEBHOOKS, name: this.#name }];
-    const ready = reconcileNamed(this.#client, { objects, reconcile, log: this.#log }, signal);
-    void this.#olderReplicas?.run(signal);
-    await Promise.all([ready, this.#olderReplicas?.synced]);
+    await reconcileNamed(this.#client, { objects, reconcile, log: this.#log }, signal);
   }
 
   async #reconcile(configuration: V1MutatingWebhookConfiguration): Promise<void> {
@@ -91,8 +59,7 @@ export class SecretPath {
       await this.#client.replace(MUTATING_WEBHOOKS, configuration);
       this.#log.info("set the webhook's secret path");
     }
-    if (!service) this.#log.warn(`the webhook answers any pod, since it has no entry ${ENTRY}: upgrade the chart`);
+    if (!service) this.#log.warn(`the webhook has no entry ${ENTRY}, so it injects nothing: upgrade the chart`);
     this.#path = service?.path;
-    this.#lacksEntry = !service;
   }
 }

@@ -17,7 +17,7 @@ const SUBJECT = 'The admission request';
 
 export interface WebhookParts {
   lookUpIn(namespace: string): LookUp;
-  secretPath: Pick<SecretPath, 'path' | 'bypassed'>;
+  secretPath: Pick<SecretPath, 'path'>;
   log: Logger;
 }
 
@@ -29,9 +29,8 @@ export function createWebhook(parts: WebhookParts): Server {
     const [path = ''] = request.url?.split('?') ?? [];
     const atSecretPath = isSecret(path, parts.secretPath.path);
     if (request.method !== 'POST' || !(atSecretPath || path === '/mutate')) return void response.writeHead(404).end();
-    const mayLookUp = atSecretPath || parts.secretPath.bypassed;
     readBody(request)
-      .then((body) => answer(body, response, mayLookUp, parts))
+      .then((body) => answer(body, response, atSecretPath, parts))
       .catch((error: unknown) => {
         if (error instanceof Failure)
           return void response.writeHead(413, { connection: 'close' }).end(`${error.message}\n`);

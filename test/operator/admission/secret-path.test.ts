@@ -4,32 +4,31 @@ import { apiServer, capturedLog, eventually, testSignal } from '../../kube/api-s
 
 const entry = (name) => ({ name: `${name}.sparkenv.dev`, clientConfig: { service: {} } });
 
-/** A webhook configuration with these entries, and the older replicas' pods. */
-async function cluster(entries = ['inject', 'applications'], pods = []) {
-  const watchers = {};
+/** A webhook configuration with these entries. */
+async function cluster(entries = ['inject', 'applications']) {
+  const watchers = [];
   let stored = { metadata: { name: 'sparkenv', resourceVersion: '1' }, webhooks: entries.map(entry) };
   function write(webhooks) {
     stored = { metadata: { name: 'sparkenv', resourceVersion: `${+stored.metadata.resourceVersion + 1}` }, webhooks };
-    for (const event of watchers.mutatingwebhookconfigurations ?? []) event('MODIFIED', stored);
+    for (const event of watchers) event('MODIFIED', stored);
     return stored;
   }
-  const { client } = await apiServer(({ method, path, query, body, json, status, event }) => {
-    const plural = path.split('/').at(-1);
+  const { client } = await apiServer(({ method, query, body, json, status, event }) => {
     if (query.watch) {
-      watchers[plural] = [...(watchers[plural] ?? []), event];
-      if (plural !== 'pods') event('MODIFIED', stored);
-    } else if (query.limit) json({ items: plural === 'pods' ? pods : [stored], metadata: { resourceVersion: '1' } });
+      watchers.push(event);
+      event('MODIFIED', stored);
+    } else if (query.limit) json({ items: [stored], metadata: { resourceVersion: '1' } });
     else if (method === 'GET') json(stored);
     else if (body.metadata.resourceVersion === stored.metadata.resourceVersion) json(write(body.webhooks));
     else status(409);
   });
   const { log, complaints } = capturedLog();
   async function replica() {
-    const secret = new SecretPath(client, { namespace: 'system', name: 'sparkenv', olderReplicas: 'old' }, log);
+    const secret = new SecretPath(client, { name: 'sparkenv' }, log);
     await secret.start(testSignal());
     return secret;
   }
-  return { replica, write, watchers, complaints, path: (at = 0) => stored.webhooks[at].clientConfig.service.path };
+  return { replica, write, complaints, path: (at = 0) => stored.webhooks[at].clientConfig.service.path };
 }
 
 test('replicas that start together agree on one path, and on a new one when it is removed', async () => {
@@ -37,7 +36,7 @@ test('replicas that start together agree on one path, and on a new one when it i
   const replicas = await Promise.all([replica(), replica(), replica()]);
   const first = path();
   expect(first).toMatch(/^\/inject\/[0-9a-f]{48}$/);
-  for (const each of replicas) expect([each.path, each.bypassed]).toEqual([first, false]);
+  for (const each of replicas) expect(each.path).toBe(first);
   write([entry('inject')]);
   await eventually(() => expect(replicas.map((each) => each.path)).toEqual(Array(3).fill(path() ?? 'a path')));
   expect(path()).not.toBe(first);
@@ -55,17 +54,8 @@ test("the pods' entries get the same path, also when an upgrade adds them, and w
   expect(path(1)).toBe(path(0));
 });
 
-test('/mutate answers in full until the last older replica has gone', async () => {
-  const pod = (name, deletionTimestamp?) => ({ metadata: { name, deletionTimestamp } });
-  const { replica, watchers } = await cluster(undefined, [pod('old'), pod('on-a-dead-node', '2020-01-01T00:00:00Z')]);
-  const secret = await replica();
-  expect(secret.bypassed).toBe(true);
-  await eventually(() => watchers.pods[0]('DELETED', pod('old')));
-  await eventually(() => expect(secret.bypassed).toBe(false));
-});
-
-test("under an older chart's manifests it answers in full, and warns", async () => {
+test("under an older chart's manifests it has no path, and warns", async () => {
   const { replica, complaints, path } = await cluster(['applications']);
-  expect([(await replica()).bypassed, path()]).toEqual([true, undefined]);
+  expect([(await replica()).path, path()]).toEqual([undefined, undefined]);
   expect(complaints.join()).toContain('upgrade the chart');
 });

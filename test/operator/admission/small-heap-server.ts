@@ -8,7 +8,7 @@ const ready = { ready: true, environment: environment({ env: { KEY: 'hunter2' } 
 const { cert, key } = await issue('webhook.test', Date.now());
 const server = createWebhook({
   lookUpIn: () => ({ readiness: async () => ready, canHold: async () => true }),
-  secretPath: { path: '/inject/secret', bypassed: false },
+  secretPath: { path: '/inject/secret' },
   log: pino({ level: 'silent' }),
 });
 server.setSecureContext({ cert, key });
