@@ -688,6 +688,9 @@ spec:
                 inputHash:
                   description: The hash of the inputs that gave the artifact.
                   type: string
+                upgradeInputHash:
+                  description: The hash that a later release of sparkenv gives the same inputs, until it has built them.
+                  type: string
                 sourceRead:
                   description: What came of reading the source, so that no version is read twice.
                   type: object

@@ -64,6 +64,10 @@ export const Status = z.object({
     .optional()
     .describe('The settings that an application is given, apart from a node selector for its CPU.'),
   inputHash: z.string().optional().describe('The hash of the inputs that gave the artifact.'),
+  upgradeInputHash: z
+    .string()
+    .optional()
+    .describe('The hash that a later release of sparkenv gives the same inputs, until it has built them.'),
   sourceRead: SourceRead.optional().describe('What came of reading the source, so that no version is read twice.'),
   imageDigest: z
     .string()

@@ -5,7 +5,7 @@ import type { EventRecorder } from '../kube/events.ts';
 import type { Revisions } from '../store/revisions.ts';
 import type { Store } from '../store/store.ts';
 import type { BuildConfig } from './builds/config.ts';
-import type { BuildLimits } from './environments/decide.ts';
+import type { BuildLimits } from './environments/decision.ts';
 import type { ImageVolumes } from './image-volumes/image-volumes.ts';
 import type { Metrics } from './metrics.ts';
 

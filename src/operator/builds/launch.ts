@@ -8,7 +8,7 @@ import { type BuildRequest, encodeRequest } from '../../builder/pod/contract.ts'
 import { hasStatus } from '../../kube/api-error.ts';
 import { CONFIG_MAPS, JOBS } from '../../kube/resource.ts';
 import type { OperatorContext } from '../context.ts';
-import { alwaysPulls } from '../environments/decide.ts';
+import { alwaysPulls } from '../environments/follow.ts';
 import { isBackground } from '../environments/refresh.ts';
 import type { ResolvedSpec } from '../environments/resolve-spec.ts';
 import { buildJob, requestConfigMap } from './job.ts';

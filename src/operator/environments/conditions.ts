@@ -1,7 +1,7 @@
 import type { Artifact } from '../../api/artifact.ts';
 import { isStalled } from '../../api/failure.ts';
 import type { Build, Condition } from '../../api/status.ts';
-import type { Decision } from './decide.ts';
+import type { Decision } from './decision.ts';
 import { timestamp } from './history.ts';
 
 type ConditionText = Pick<Condition, 'status' | 'reason' | 'message'>;

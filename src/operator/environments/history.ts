@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { isStalled } from '../../api/failure.ts';
 import type { Spec } from '../../api/spec.ts';
 import type { Build } from '../../api/status.ts';
-import type { BuildInputs, Decision, ObservedState } from './decide.ts';
+import type { BuildInputs, Decision, ObservedState } from './decision.ts';
 import { isBackground } from './refresh.ts';
 
 const FIRST_RETRY_SECONDS = 10;
@@ -38,9 +38,9 @@ export function historyAfter(
     return amended({ seconds, reason: undefined, message: undefined, ...change });
   };
   const superseded = last?.result === 'Running' ? ended({ result: 'Superseded' }) : history;
-  const next = (inputs: BuildInputs): Omit<Build, 'result'> => ({
+  const next = ({ inputs, cause }: { inputs: BuildInputs; cause: string }): Omit<Build, 'result'> => ({
     number: (last?.number ?? 0) + 1,
-    cause: causeOf(observed, inputs),
+    cause,
     key: inputs.key,
     generation: observed.generation,
     startedAt: timestamp(now),
@@ -48,7 +48,6 @@ export function historyAfter(
 
   switch (decision.action) {
     case 'rest':
-      return history;
     case 'queue':
     case 'reject':
       return superseded;
@@ -65,7 +64,7 @@ export function historyAfter(
       return ended({ result: 'Failed', ...decision.problem, retryAt });
     }
     case 'start': {
-      const build = { ...next(decision.inputs), ...(decision.cause && { cause: decision.cause }) };
+      const build = next(decision);
       // A background build keeps its cause when it is tried again.
       const isRetry = build.cause === 'Retry' || (build.cause === last?.cause && isBackground(build) && last.retryAt);
       const attempt = isRetry ? (last?.attempt ?? 1) + 1 : 1;
@@ -78,22 +77,9 @@ export function historyAfter(
       if (last?.revision === built.revision) {
         return amended({ ...built, key: decision.inputs.key, generation: observed.generation });
       }
-      return [{ ...next(decision.inputs), result: 'Reused', seconds: 0, ...built }, ...superseded];
+      return [{ ...next(decision), result: 'Reused', seconds: 0, ...built }, ...superseded];
     }
   }
-}
-
-function causeOf({ status, generation, current }: ObservedState, { key, inputHash, rebuild }: BuildInputs): string {
-  const last = status.history?.[0];
-  if (!last) return 'Created';
-  const isAgain = last.key === key && !isBackground(last);
-  if (isAgain && last.result === 'Failed') return 'Retry';
-  // The last build was stopped because no slot was free, and this one takes its place.
-  if (isAgain && last.result === 'Superseded') return last.cause;
-  if (rebuild?.due) return 'RebuildRequested';
-  if (status.inputHash === inputHash) return current && isBackground(last) ? 'SpecChanged' : 'ArchiveLost';
-  if (current) return 'Upgrade';
-  return generation === last.generation ? 'SourceChanged' : 'SpecChanged';
 }
 
 function retryTime(attempt: number, longestSeconds: number, now: Date): string {

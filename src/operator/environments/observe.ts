@@ -10,7 +10,8 @@ import { type BuildObjects, progressOf } from '../builds/progress.ts';
 import type { OperatorContext } from '../context.ts';
 import type { Unparsed } from '../resources.ts';
 import { readyInputHash } from '../sources/cache.ts';
-import { type ObservedState, runningBuild } from './decide.ts';
+import type { ObservedState } from './decision.ts';
+import { runningBuild } from './follow.ts';
 import { buildWarnings, isBackground } from './refresh.ts';
 import type { ResolvedSpec } from './resolve-spec.ts';
 
@@ -80,7 +81,7 @@ async function ownRevision(
   // With no edit and the same CPU, only a new release of sparkenv can have changed the input hash.
   const isUnedited =
     readyInputHash(inputs) !== undefined && architectureOfPlatform(own.platform) === inputs.architecture;
-  if (status.inputHash !== inputs.inputHash && !isUnedited) return undefined;
+  if (![status.inputHash, status.upgradeInputHash].includes(inputs.inputHash) && !isUnedited) return undefined;
   const artifact = await revisions.artifact(metadata.namespace ?? '', own.revision, spec.delivery);
   return artifact && { artifact, imageDigest, commit, warnings: buildWarnings(status) };
 }
@@ -92,14 +93,17 @@ async function builtBefore(
   return hasMovableRef(spec) ? undefined : revisions.builtFrom(metadata.namespace ?? '', inputHash, spec.delivery);
 }
 
-/** Compiling a package from source may give other bytes each time, so the locks are compared and not the archives. */
+/**
+ * Compares the locks and not the archives, whose bytes can differ because a package was compiled from source, or a
+ * later release packs them differently. A lock names only Python's minor version, so the whole version is compared too.
+ */
 async function isSameResult(
   a: StoredBuild,
   b: StoredBuild,
   namespace: string,
   { revisions }: OperatorContext,
 ): Promise<boolean> {
-  if (a.commit !== b.commit || a.imageDigest !== b.imageDigest) return false;
+  if (a.commit !== b.commit || a.imageDigest !== b.imageDigest || a.artifact.python !== b.artifact.python) return false;
   const [first, second] = await Promise.all([a, b].map(({ artifact }) => revisions.lock(namespace, artifact.revision)));
   return first !== undefined && first === second;
 }

@@ -7,8 +7,6 @@ import { durationSeconds } from '../../api/duration.ts';
 import type { PythonEnvironment } from '../../api/environment.ts';
 import type { Build, Status } from '../../api/status.ts';
 
-export type BackgroundCause = 'Refresh' | 'Upgrade';
-
 /** Each environment's period is longer by its own share of this, so that those created together drift apart. */
 const MAX_JITTER = 0.1;
 

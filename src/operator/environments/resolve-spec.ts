@@ -9,7 +9,7 @@ import { CONFIG_MAPS } from '../../kube/resource.ts';
 import type { OperatorContext } from '../context.ts';
 import type { Unparsed } from '../resources.ts';
 import type { SourceCache, SourceSnapshot } from '../sources/cache.ts';
-import type { BuildInputs } from './decide.ts';
+import type { BuildInputs } from './decision.ts';
 import { refreshScheduleOf } from './refresh.ts';
 
 /** An environment's spec, with its source's files, the default CPU and the input hash filled in. */

@@ -1,6 +1,6 @@
 /** Limits how many builds run at once, and queues the rest fairly. A build is identified by its environment's key. */
 import { parseKey } from '../../kube/resource.ts';
-import type { BuildLimits, Decision } from './decide.ts';
+import type { BuildLimits, Decision } from './decision.ts';
 
 /** How long a build keeps its slot with no container running. Most images are pulled by then. */
 const IDLE_MS = 30_000;

@@ -6,7 +6,9 @@ import type { KubeEvent } from '../../kube/events.ts';
 import { deliverySettings } from '../../spark/delivery.ts';
 import type { StoredBuild } from '../../store/revisions.ts';
 import { conditionsAfter } from './conditions.ts';
-import { type Decision, keptRevision, type ObservedState, runningBuild } from './decide.ts';
+import { keptRevision } from './decide.ts';
+import type { Decision, ObservedState } from './decision.ts';
+import { runningBuild } from './follow.ts';
 import { type EnvironmentIdentity, historyAfter, timestamp, withinLimit } from './history.ts';
 import { buildWarnings, failureNotice, isBackground, nextRefresh, refreshIsDue } from './refresh.ts';
 
@@ -40,9 +42,11 @@ export function statusAfter(
     const { inputHash, configMapVersion } = decision.inputs;
     const displaySize = formatSize(artifact.size);
     Object.assign(status, { artifact, displaySize, inputHash, configMapVersion, imageDigest, commit });
+    status.upgradeInputHash = undefined;
   }
   const inputs = 'reason' in observed.inputs ? undefined : observed.inputs;
   if (kept) Object.assign(status, { artifact: kept.artifact, configMapVersion: inputs?.configMapVersion });
+  if (kept && inputs?.inputHash !== status.inputHash) status.upgradeInputHash = inputs?.inputHash;
   Object.assign(status, warningsAfter(observed, decision, kept, history));
 
   const rebuild = inputs?.rebuild;

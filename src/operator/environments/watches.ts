@@ -5,7 +5,7 @@ import { CONFIG_MAPS, JOBS, type KubeObject, keyOf, PODS } from '../../kube/reso
 import { Watch } from '../../kube/watch.ts';
 import type { OperatorContext } from '../context.ts';
 import { ENVIRONMENTS, environmentKey, trimForCache, type Unparsed } from '../resources.ts';
-import { runningBuild } from './decide.ts';
+import { runningBuild } from './follow.ts';
 
 interface CachedEnvironment extends Unparsed {
   configMap?: string;

@@ -4,7 +4,7 @@ import { TOKEN_AUDIENCE } from '../../builder/pod/contract.ts';
 import type { Client } from '../../kube/client.ts';
 import { PODS, TOKEN_REVIEWS } from '../../kube/resource.ts';
 import type { Uploader } from '../../store/layout.ts';
-import { runningBuild } from '../environments/decide.ts';
+import { runningBuild } from '../environments/follow.ts';
 import { ENVIRONMENTS } from '../resources.ts';
 
 /**

@@ -11,7 +11,7 @@ import { environment } from '../../support/objects.ts';
 import { createWorld, reader } from '../world.ts';
 
 const HOUR = 3_600_000;
-const revisionWith = (lock) => sampleRevision({ lock, platform: 'manylinux_2_35_x86_64' });
+const revisionWith = (lock, facts) => sampleRevision({ lock, platform: 'manylinux_2_35_x86_64', ...facts });
 
 /** An environment that is Ready, on a revision whose lock is `first`. */
 async function readyWith(spec) {
@@ -38,8 +38,8 @@ async function readyWith(spec) {
     pod.status = { containerStatuses: [{ name: 'upload', state: { terminated } }] };
     return pass();
   }
-  async function succeed(lock, warnings) {
-    const sample = revisionWith(lock);
+  async function succeed(lock, warnings, facts) {
+    const sample = revisionWith(lock, facts);
     await storeRevision(context.revisions, 'team', sample);
     await end(0, { facts: sample.manifest.archive, warnings });
     return sample.revision;
@@ -117,6 +117,13 @@ test('the same lock makes no new revision, even if the archive has other bytes',
   await after(2 * HOUR);
   expect(await succeed('first')).not.toBe(revision);
   expect([await served(), status().history.map((build) => build.revision)]).toEqual([revision, [revision]]);
+});
+
+test('a refresh that bundles a newer Python makes a new revision, although the lock is the same', async () => {
+  const { after, served, succeed } = await readyWith({ refresh: '1h', bundlePython: true });
+  await after(2 * HOUR);
+  const moved = await succeed('first', [], { python: '3.10.99' });
+  expect(await served()).toBe(moved);
 });
 
 test('the controller wakes when the refresh is due, and an edit does not put it off', async () => {
@@ -218,12 +225,44 @@ test('a release that reads the source otherwise builds in the background, and a 
   expect(status().warnings[0]).toContain('PackageNotFound: It broke.');
 });
 
+test.each([
+  [{ historyLimit: 2 }, 'Upgrade Failed'],
+  [{ suspend: true }, 'Upgrade Failed'],
+  [{ env: { A: '1' } }, 'Upgrade Running'],
+])('after that build has failed, the edit %j leaves the environment Ready', async (fields, expected) => {
+  const { upgrade, pass, edit, last, served, revision, fail } = await readyWith({});
+  upgrade(readingAs({ inputHash: 'corrected' }));
+  await pass();
+  await fail('PackageNotFound');
+  await edit(fields);
+  expect([last(), await served()]).toEqual([expected, revision]);
+});
+
+test('after that build has failed, a new package is built in the foreground, and undoing it is Ready again', async () => {
+  const { upgrade, pass, edit, served, revision, fail } = await readyWith({});
+  upgrade({ read: async (_, { spec }) => ({ inputHash: `corrected ${spec.packages}` }) });
+  await pass();
+  await fail('PackageNotFound');
+  await edit({ packages: ['six'] });
+  expect(await served()).toBe('EnvironmentBuilding');
+  await edit({});
+  expect(await served()).toBe(revision);
+});
+
 test('that build moves the environment when it succeeds', async () => {
   const { upgrade, pass, served, succeed, status } = await readyWith({});
   upgrade(readingAs({ inputHash: 'corrected' }));
   await pass();
   const moved = await succeed('first');
   expect([await served(), status().inputHash]).toEqual([moved, 'corrected']);
+});
+
+test('suspending stops that build, and the environment stays Ready', async () => {
+  const { edit, upgrade, pass, last, served, revision } = await readyWith({});
+  upgrade(readingAs({ inputHash: 'corrected' }));
+  await pass();
+  await edit({ suspend: true });
+  expect([last(), await served()]).toEqual(['Upgrade Superseded', revision]);
 });
 
 test('a suspended environment is left alone by such a release', async () => {
