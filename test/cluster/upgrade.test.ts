@@ -1,20 +1,11 @@
 // Each test replaces the cluster's operator with the released one, and upgrades that to this commit.
-import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { machine } from 'node:os';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
-import { Connection } from '../../src/kube/connection.ts';
-import { collectionPath } from '../../src/kube/resource.ts';
-import { APPLICATIONS } from '../support/objects.ts';
+import { publish, serveRepository } from '../support/maven.ts';
 import { makeWheel } from '../support/wheels.ts';
-import { CHART } from './harness/chart.ts';
-import { releasedArchive } from './harness/images.ts';
-import { VALUES } from './harness/layout.ts';
-import { importImage } from './harness/node.ts';
-import { run } from './harness/programs.ts';
-import { RELEASED_COMMIT, releasedSource } from './harness/released.ts';
+import { RELEASED_COMMIT } from './harness/released.ts';
 import { shellApplication, untilState } from './support/applications.ts';
 import { environment, untilReady } from './support/environments.ts';
 import {
@@ -23,63 +14,33 @@ import {
   events,
   freshNamespace,
   get,
-  IMAGES,
-  installChart,
   list,
-  operatorReady,
+  NODE_ADDRESS,
   patch,
   RELEASE,
   send,
   WHEELS,
   waitUntil,
 } from './support/kubectl.ts';
+import { imageVolumeFlags, untilImageVolumes, volumeImage } from './support/mounting.ts';
 import { outputOf, pythonPod } from './support/pods.ts';
+import { admissionsDuringUpgrade, installRelease, restoreOperator, upgrade } from './support/releases.ts';
 import { serveS3 } from './support/s3.ts';
+import { newFolder } from './support/servers.ts';
+import { digestAt, digestOf, QUICK_SWEEP, statusAt, storeFolder, storeFormat } from './support/store.ts';
 
-let releasedChart: string;
-
-beforeAll(async () => {
-  releasedChart = join(await releasedSource(), 'charts/sparkenv');
-  await importImage(await releasedArchive());
+beforeAll(() => {
   // Native, so that what depends on the CPU is upgraded too.
   const files = { 'swift/__init__.py': '', 'swift/native.so': readFileSync('/bin/true') };
   makeWheel(WHEELS, { name: 'swift', version: '1', files, tag: `py3-none-manylinux_2_17_${machine()}` });
 });
 
-const helm = (verb: string, ...args: string[]) => run(['helm', verb, RELEASE, ...args, `--namespace=${RELEASE}`]);
-const uninstall = () => helm('uninstall', '--ignore-not-found', '--wait', '--cascade=foreground');
-
-/** Waits until every pod of the operator, a terminating one too, has this image. */
-async function untilOperatorIs(image: string) {
-  await operatorReady();
-  await waitUntil(
-    () => list(RELEASE, 'pods', 'app.kubernetes.io/component=operator'),
-    (pods) => pods.every(({ spec }) => spec.containers[0].image === image),
-  );
-}
-
 /** Gives a new namespace under the released operator. When the test ends, the cluster has its usual one again. */
 async function installReleased(...flags: string[]) {
   const namespace = await freshNamespace('upgrade');
-  onTestFinished(async () => {
-    await Promise.all([deleteNamespace(namespace), uninstall()]);
-    await installChart();
-  });
-  await uninstall();
-  await helm('install', releasedChart, `--values=${VALUES}`, `--set=image.tag=${RELEASED_COMMIT}`, ...flags);
-  await untilOperatorIs(`sparkenv:${RELEASED_COMMIT}`);
+  onTestFinished(() => deleteNamespace(namespace).then(restoreOperator));
+  await installRelease(RELEASED_COMMIT, ...flags);
   return namespace;
-}
-
-async function upgrade() {
-  // An empty tag is the chart's default: its own version.
-  await helm('upgrade', CHART, '--reuse-values', '--set=image.tag=');
-  await untilOperatorIs(IMAGES.sparkenv);
-}
-
-async function digestAt(url: string) {
-  const body = await (await fetch(url, { headers: { connection: 'close' } })).bytes();
-  return `sha256:${createHash('sha256').update(body).digest('hex')}`;
 }
 
 test('an upgrade rebuilds nothing, runs nothing again, and releases a held application once', async () => {
@@ -128,32 +89,42 @@ test('an upgrade rebuilds nothing, runs nothing again, and releases a held appli
   expect(await list(namespace, 'jobs', 'sparkenv.dev/build-of=built')).toMatchObject([{ metadata: { uid: jobs[0] } }]);
 });
 
-test('a project that was misread is built again in the background, and one that is now refused stays Ready', async () => {
-  for (const version of ['1', '2']) makeWheel(WHEELS, { name: 'tern', version });
-  const namespace = await installReleased();
-  const project = '[project]\nname = "job"\nversion = "1"\ndependencies = ["tern"]\n';
-  const withTable = (name, table) => environment(name, { source: { files: { 'pyproject.toml': project + table } } });
-  await apply(
-    namespace,
-    withTable('misread', '[tool.uv]\noverride-dependencies = ["tern==1"]'),
-    withTable('refused', '[tool.uv]\ntorch-backend = "cpu"'),
-  );
-  const [misread, refused] = await Promise.all(['misread', 'refused'].map((name) => untilReady(namespace, name)));
+test("a released revision keeps its URLs and its image's digest, and is collected once an edit leaves it unused", async () => {
+  const folder = newFolder();
+  const jar = digestOf(readFileSync(await publish(folder, 'org.acme:lake:1')));
+  const repository = await serveRepository({ folder, host: NODE_ADDRESS });
+  onTestFinished(repository.close);
+  const namespace = await installReleased(...(await imageVolumeFlags()));
+  const spec = { packages: ['swift'], jars: ['org.acme:lake:1'], repositories: [{ url: repository.url }] };
+  const withJob = (text) =>
+    environment('kept', { ...spec, historyLimit: 0, source: { files: { 'job.py': text }, scripts: ['job.py'] } });
+  const mountedJob = async (name) => {
+    const program = 'import swift, sys; print(open(sys.prefix + "/scripts/job.py").read())';
+    const { spec } = await send(namespace, ['create'], pythonPod(name, 'kept', program));
+    return [spec.volumes.find(({ image }) => image)?.image.reference, ...(await outputOf(namespace, name))];
+  };
 
-  await upgrade();
-  const until = (name, holds) => waitUntil(() => untilReady(namespace, name), holds);
-  const { status } = await until('misread', (found) => found.status.inputHash !== misread.status.inputHash);
-  expect(await (await fetch(status.artifact.lockUrl)).text()).toContain('name = "tern"\nversion = "1"');
-  expect(status.history.map(({ cause }) => cause)).toEqual(['Upgrade', 'Created']);
-  expect(status.conditions[0].lastTransitionTime).toBe(misread.status.conditions[0].lastTransitionTime);
-  const { artifact, conditions, history } = refused.status;
-  const warnings = [expect.stringMatching(/pyproject\.toml line \d+: .*torch-backend/)];
-  expect((await until('refused', (found) => found.status.notice)).status).toMatchObject({
-    artifact,
-    conditions,
-    history,
-    warnings,
-  });
+  await apply(namespace, withJob('# released'));
+  const { artifact, history } = (await untilReady(namespace, 'kept')).status;
+  const image = await volumeImage(namespace, 'kept');
+
+  await upgrade(QUICK_SWEEP);
+  await untilImageVolumes();
+  // No pod has run yet, so the node must pull that digest from the new gateway.
+  expect(await mountedJob('released')).toEqual([image, '# released']);
+  expect([await digestAt(artifact.url), await digestAt(artifact.jarUrls[0])]).toEqual([artifact.digest, jar]);
+  const { status } = await untilReady(namespace, 'kept');
+  expect([status.artifact, status.history, await storeFormat()]).toEqual([artifact, history, 1]);
+
+  const stored = join(await storeFolder(), 'namespaces', namespace, 'revisions', artifact.revision);
+  expect(existsSync(stored)).toBe(true);
+  await apply(namespace, withJob('# edited'));
+  const edited = (await untilReady(namespace, 'kept')).status.artifact;
+  await waitUntil(async () => !existsSync(stored), Boolean);
+  expect([await statusAt(artifact.url), await storeFormat()]).toEqual([404, 2]);
+  expect([await digestAt(edited.url), await digestAt(edited.jarUrls[0])]).toEqual([edited.digest, jar]);
+  const editedImage = await volumeImage(namespace, 'kept');
+  expect(await mountedJob('edited')).toEqual([editedImage, '# edited']);
 });
 
 test('a rolling upgrade of two replicas on S3 fails no admission, and injects every application', async () => {
@@ -163,27 +134,7 @@ test('a rolling upgrade of two replicas on S3 fails no admission, and injects ev
   await apply(namespace, environment('steady', { packages: ['swift'] }));
   const { artifact } = (await untilReady(namespace, 'steady')).status;
 
-  const connection = await Connection.open();
-  const body = shellApplication('probe', 'steady');
-  const path = collectionPath(APPLICATIONS, namespace);
-  const admit = async () => {
-    const { spec } = await (await connection.send({ method: 'POST', path, query: { dryRun: 'All' }, body })).json();
-    return spec.sparkConf?.['spark.archives']?.includes(artifact.url) ? 'injected' : JSON.stringify(spec);
-  };
-  const outcomes = new Set();
-  let going = true;
-  const clients = [admit, admit].map(async (request) => {
-    for (; going; await sleep(50)) outcomes.add(await request().catch(String));
-  });
-  try {
-    await upgrade();
-    // The new replicas may still change the webhook's configuration once they are alone.
-    await sleep(5000);
-  } finally {
-    going = false;
-    await Promise.all(clients).finally(() => connection.close());
-  }
-  expect([...outcomes]).toEqual(['injected']);
+  expect(await admissionsDuringUpgrade(namespace, 'steady')).toEqual([expect.stringContaining(artifact.url)]);
   expect((await get(RELEASE, `deployment/${RELEASE}`)).status.readyReplicas).toBe(2);
   expect(await digestAt(artifact.url)).toBe(artifact.digest);
 });

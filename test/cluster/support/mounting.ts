@@ -1,6 +1,7 @@
 import type { V1Pod } from '@kubernetes/client-node';
 import { run } from '../harness/programs.ts';
-import { apply, installChart, type Json, kubectl, operatorLogs, RELEASE, waitUntil } from './kubectl.ts';
+import { apply, installChart, type Json, kubectl, operatorLogs, RELEASE, send, waitUntil } from './kubectl.ts';
+import { pythonPod } from './pods.ts';
 
 export const MOUNT_METHODS = ['init container', 'image volume'] as const;
 export type MountMethod = (typeof MOUNT_METHODS)[number];
@@ -20,7 +21,10 @@ export async function useMountMethod(method: MountMethod, ...flags: string[]): P
   if (flags.length > 0 || enabled !== (values?.imageVolumes?.enabled ?? false)) {
     await installChart(...flags, ...(enabled ? await imageVolumeFlags() : []));
   }
-  if (!enabled) return;
+  if (enabled) await untilImageVolumes();
+}
+
+export async function untilImageVolumes(): Promise<void> {
   await kubectl('-n', RELAY_NAMESPACE, 'rollout', 'status', `daemonset/${RELEASE}-relay`, '--timeout=90s');
   await waitUntil(operatorVerdict, (verdict) => verdict === 'Pods get image volumes.', 60);
 }
@@ -36,6 +40,20 @@ export async function imageVolumeFlags(): Promise<string[]> {
 export async function operatorVerdict(): Promise<string | undefined> {
   const line = (await operatorLogs()).split('\n').findLast((each) => each.includes('"msg":"Pods get '));
   return line && JSON.parse(line).msg;
+}
+
+/** The pod that the webhook makes of a labelled one, once it mounts by `method`. Nothing is created. */
+export function untilMountedBy(namespace: string, environment: string, method: MountMethod): Promise<Json> {
+  return waitUntil(
+    () => send(namespace, ['create', '--dry-run=server'], pythonPod('probe', environment, '')),
+    (pod) => mountMethodOf(pod) === method,
+  );
+}
+
+/** The image that a pod of the environment gets as its volume. */
+export async function volumeImage(namespace: string, environment: string): Promise<string> {
+  const { spec } = await untilMountedBy(namespace, environment, 'image volume');
+  return spec.volumes.find(({ image }: Json) => image).image.reference;
 }
 
 /** How a pod was given its environment, if it was. */
