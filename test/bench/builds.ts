@@ -2,13 +2,17 @@ import { mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { pinnedTool, pinnedUv, pythonTool } from '../../src/builder/system/tools.ts';
 import { wheelhouse } from '../support/wheels.ts';
-import { inTurns, newFolder, type Row, seconds } from './measure.ts';
+import { inTurns, newFolder, type Row, roundsOr, seconds } from './measure.ts';
 
 const WORKLOADS = {
-  small: { packages: ['pandas', 'pyarrow'], imports: 'pandas, pyarrow' },
-  large: { packages: ['pandas', 'pyarrow', 'catboost', 'scikit-learn'], imports: 'pandas, pyarrow, catboost, sklearn' },
+  small: { packages: ['pandas', 'pyarrow'], imports: 'pandas, pyarrow', edit: 0.1 },
+  large: {
+    packages: ['pandas', 'pyarrow', 'catboost', 'scikit-learn'],
+    imports: 'pandas, pyarrow, catboost, sklearn',
+    edit: 0.06,
+  },
 };
-const ROUNDS = 3;
+const ROUNDS = roundsOr(3);
 
 export const SPARKENV = resolve('dist/sparkenv.mjs');
 
@@ -54,7 +58,7 @@ async function activationRow(): Promise<Row> {
 
 /** Each build starts from local wheels and, but for the rebuild, an empty cache. */
 export async function* buildRows(name: keyof typeof WORKLOADS): AsyncGenerator<Row> {
-  const { packages, imports } = WORKLOADS[name];
+  const { packages, imports, edit } = WORKLOADS[name];
   const env = await variablesFor(packages);
   const [own, peers] = [newFolder(), newFolder()];
   const keeping = (archive: string, folder: string, script: string): number =>
@@ -74,7 +78,7 @@ export async function* buildRows(name: keyof typeof WORKLOADS): AsyncGenerator<R
   yield { ...build, peer: 'uv + compileall + pigz', theirs: pigz, target: 1 / 2 };
   yield { ...build, peer: 'pex', theirs: pex };
   yield { ...against, what: `Verified build, ${name}`, ours: verified, target: 1 / 3 };
-  yield { ...against, what: `Rebuild after an edit, ${name}`, ours: rebuilt, target: 1 / 10 };
+  yield { ...against, what: `Rebuild after an edit, ${name}`, ours: rebuilt, target: edit };
 
   const size = (folder: string): number => statSync(join(folder, 'archive')).size / 2 ** 20;
   yield { ...against, what: `Archive, ${name}`, ours: size(own), theirs: size(peers), unit: 'MiB', target: 0.9 };

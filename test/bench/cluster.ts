@@ -4,8 +4,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Client } from '../../src/kube/client.ts';
 import { JOBS, PODS } from '../../src/kube/resource.ts';
 import { ENVIRONMENTS } from '../../src/operator/resources.ts';
-import { environment } from '../cluster/support/environments.ts';
-import { freshNamespace, IMAGES, INDEX_URL } from '../cluster/support/kubectl.ts';
+import { run } from '../cluster/harness/programs.ts';
+import { condition, environment } from '../cluster/support/environments.ts';
+import { apply, freshNamespace, IMAGES, INDEX_URL } from '../cluster/support/kubectl.ts';
 import { admissionRows } from './admission.ts';
 import { SPARKENV } from './builds.ts';
 import { middle, newFolder, type Row, seconds, timed } from './measure.ts';
@@ -30,6 +31,22 @@ async function createReady(client: Client, namespace: string, name: string): Pro
     { resourceVersion, seconds: 300, signal: new AbortController().signal },
   );
   for await (const { object } of changes) if (object.metadata.name === name && isReady(object)) return;
+  throw new Error(`${name} did not become Ready`);
+}
+
+/** Creates or edits an environment. Returns its new artifact, and the time until a watch showed it Ready. */
+export async function applyUntilReady(client: Client, namespace: string, name: string, spec: object) {
+  await run(['sync']);
+  const { resourceVersion, generation } = (await apply(namespace, environment(name, spec))).metadata;
+  const began = performance.now();
+  const options = { resourceVersion, seconds: 900, signal: new AbortController().signal };
+  for await (const { object } of client.changes(ENVIRONMENTS, { namespace }, options)) {
+    if (object.metadata.name !== name || object.metadata.generation !== generation) continue;
+    const stalled = condition(object, 'Stalled');
+    if (stalled?.status === 'True') throw new Error(`${name} stalled: ${stalled.message}`);
+    if (condition(object, 'Ready')?.status !== 'True') continue;
+    return { artifact: object.status.artifact, seconds: (performance.now() - began) / 1000 };
+  }
   throw new Error(`${name} did not become Ready`);
 }
 

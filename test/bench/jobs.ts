@@ -15,13 +15,14 @@ import {
   NODE_ADDRESS,
   waitUntil,
 } from '../cluster/support/kubectl.ts';
-import { type MountMethod, mountMethodOf, useMountMethod } from '../cluster/support/mounting.ts';
+import { type MountMethod, mountMethodOf, untilMountedBy, useMountMethod } from '../cluster/support/mounting.ts';
 import { serveIndex } from '../support/index-server.ts';
 import { BAKED_IMAGE, bakedImage, JOB, PACKAGES } from './baked-image.ts';
-import { middle, type Row } from './measure.ts';
+import { applyUntilReady } from './cluster.ts';
+import { MIB, middle, type Row, roundsOr } from './measure.ts';
 import { servedBytes } from './operator.ts';
 
-const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 3);
+const ROUNDS = roundsOr(3);
 
 interface Variant {
   /** The environment that the application is labelled with. The baked image needs none. */
@@ -61,26 +62,17 @@ function application(name: string, { label }: Variant, instances: number) {
   return label ? made : { ...made, metadata: { name } };
 }
 
-/** Removes the image volumes' images from containerd, with their layers. */
-async function removeVolumeImages(reference: string): Promise<void> {
-  // A deleted pod holds its layer until the kubelet collects its sandbox.
+/** Removes every image volume's image from containerd. Images share layers, so removing one would not be enough. */
+export async function removeVolumeImages(): Promise<void> {
+  const images = (await run(['ctr', 'images', 'list'])).split('\n').map((line) => line.split(/\s+/));
+  const digests = images.filter(([name]) => name.startsWith('127.0.0.1:')).map(([, , digest]) => digest);
+  // A deleted pod holds its layers until the kubelet collects its sandbox.
   await waitUntil(
     () => run(['ctr', 'snapshots', 'list']),
-    (snapshots) => !snapshots.includes(reference.split('@sha256:')[1]),
+    (snapshots) => digests.every((digest) => !snapshots.includes(digest.replace('sha256:', ''))),
   );
-  const images = (await run(['ctr', 'images', 'list'])).split('\n').map((line) => line.split(/\s+/));
-  const names = images.filter(([, , digest]) => digest === reference.split('@')[1]).map(([name]) => name);
+  const names = images.filter(([, , digest]) => digests.includes(digest)).map(([name]) => name);
   if (names.length > 0) await run(['ctr', 'images', 'remove', '--sync', ...names]);
-}
-
-/** The pod that a mounted job would get, once the operator mounts by `method`. */
-async function untilMountedBy(namespace: string, method: MountMethod) {
-  await useMountMethod(method);
-  const flags = ['--image=probe', '--labels=sparkenv.dev/environment=mount', '--dry-run=server', '--output=json'];
-  return waitUntil(
-    async () => JSON.parse(await kubectl('-n', namespace, 'run', 'probe', ...flags)),
-    (pod) => mountMethodOf(pod) === method,
-  );
 }
 
 /** The pod and the time of its creation. The pod's own timestamp has only whole seconds. */
@@ -95,11 +87,14 @@ async function submit(client: Client, namespace: string, object) {
 
 let jobs = 0;
 
-async function runJob(client: Client, namespace: string, kind: string, executors: number) {
+export async function runJob(client: Client, namespace: string, kind: string, executors: number) {
   const variant: Variant = VARIANTS[kind];
   const name = `${kind}-${jobs++}`;
-  const probe = variant.method && (await untilMountedBy(namespace, variant.method));
-  if (variant.firstUse) await removeVolumeImages(probe.spec.volumes.find(({ image }) => image).image.reference);
+  if (variant.method) {
+    await useMountMethod(variant.method);
+    await untilMountedBy(namespace, 'mount', variant.method);
+  }
+  if (variant.firstUse) await removeVolumeImages();
   await run(['sync']);
   const before = await servedBytes();
   const { pod, created } = await submit(client, namespace, application(name, variant, executors));
@@ -110,7 +105,7 @@ async function runJob(client: Client, namespace: string, kind: string, executors
   const { began, registered, ended, hosts } = JSON.parse(/^RESULT (.*)/m.exec(log)?.[1] ?? '{}');
   if (hosts !== executors || mountMethodOf(pod) !== variant.method) throw new Error(`${name} went wrong:\n${log}`);
   const served = (await servedBytes()) - before;
-  if (variant.firstUse && served < 2 ** 20) throw new Error(`the node still had the image of ${name}`);
+  if (variant.firstUse && served < 50 * MIB) throw new Error(`the node still had the image of ${name}`);
   await kubectl('-n', namespace, 'delete', `sparkapplication/${name}`);
   await kubectl('-n', namespace, 'delete', 'pods', '--selector=spark-role');
   const phases = [began - created, registered - began, ended - registered].map((each) => each.toFixed(1));
@@ -118,18 +113,19 @@ async function runJob(client: Client, namespace: string, kind: string, executors
   return { seconds: ended - created, served };
 }
 
-/** Builds one revision for both deliveries, and returns the archive's size. */
-async function createEnvironments(namespace: string, wheels: string): Promise<number> {
+/** Makes the jobs' service account, and one revision for both deliveries. Returns that, and how long it took to be Ready. */
+export async function createEnvironments(client: Client, namespace: string, wheels: string) {
+  await kubectl('-n', namespace, 'apply', '-f', join(ROOT, 'examples/quickstart/2-service-account.yaml'));
   const index = await serveIndex({ folder: wheels, host: NODE_ADDRESS });
   const spec = {
     packages: PACKAGES,
     indexes: [{ url: index.url }],
     source: { scripts: ['job.py'], files: { 'job.py': JOB } },
   };
-  await apply(namespace, environment('archive', spec));
-  await untilReady(namespace, 'archive').finally(() => index.close());
+  const built = await applyUntilReady(client, namespace, 'archive', spec).finally(() => index.close());
   await apply(namespace, environment('mount', { ...spec, delivery: 'mount' }));
-  return (await untilReady(namespace, 'mount')).status.artifact.size;
+  await untilReady(namespace, 'mount');
+  return built;
 }
 
 export async function* jobRows(): AsyncGenerator<Row> {
@@ -137,8 +133,7 @@ export async function* jobRows(): AsyncGenerator<Row> {
   if (!(await run(['ctr', 'images', 'list', '--quiet'])).includes(BAKED_IMAGE)) await importImage(archive);
   const [client, namespace] = [await Client.connect(), await freshNamespace('bench', 'baseline')];
   try {
-    await kubectl('-n', namespace, 'apply', '-f', join(ROOT, 'examples/quickstart/2-service-account.yaml'));
-    const size = await createEnvironments(namespace, wheels);
+    const { size } = (await createEnvironments(client, namespace, wheels)).artifact;
     const times = Object.fromEntries(Object.keys(VARIANTS).map((kind) => [kind, []]));
     for (let round = 0; round < ROUNDS; round++) {
       for (const kind of ORDERS[round % 2]) times[kind].push((await runJob(client, namespace, kind, 2)).seconds);
@@ -158,8 +153,8 @@ export async function* jobRows(): AsyncGenerator<Row> {
     yield {
       what: 'Served by image volume, to a driver and eight executors',
       peer: 'one archive',
-      ours: (await runJob(client, namespace, 'first', 8)).served / 2 ** 20,
-      theirs: size / 2 ** 20,
+      ours: (await runJob(client, namespace, 'first', 8)).served / MIB,
+      theirs: size / MIB,
       unit: 'MiB',
       target: 1.05,
     };

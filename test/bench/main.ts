@@ -4,13 +4,16 @@ import { availableParallelism, cpus } from 'node:os';
 import { join } from 'node:path';
 import { READY_FILE } from '../cluster/harness/layout.ts';
 import { attach, locate } from '../cluster/harness/programs.ts';
-import { bakedImage } from './baked-image.ts';
+import { wheelhouse } from '../support/wheels.ts';
+import { bakedImage, PACKAGES } from './baked-image.ts';
 import { buildRows, launchRows } from './builds.ts';
 import { clusterRows } from './cluster.ts';
 import { condaRows } from './conda.ts';
 import { jobRows } from './jobs.ts';
 import { largeObjectRows } from './large-objects.ts';
+import { layerRows, layerWheels } from './layers.ts';
 import { formatRow, type Row } from './measure.ts';
+import { releasedRows } from './released.ts';
 import { scaleRows } from './scale.ts';
 import { slowSourceRows } from './slow-sources.ts';
 import { gatewayRows, sizeRows } from './transfers.ts';
@@ -38,6 +41,8 @@ const PARTS: Record<string, Part> = {
   gateway: { rows: gatewayRows, needs: ['curl', 'nginx'], inCluster: true },
   cluster: { rows: clusterRows, inCluster: true },
   start: { rows: jobRows, prepare: bakedImage, inCluster: true },
+  layers: { rows: layerRows, prepare: layerWheels, inCluster: true },
+  released: { rows: releasedRows, prepare: () => wheelhouse(PACKAGES), needs: ['curl'], inCluster: true },
   neighbours: { rows: neighbourRows, inCluster: true },
   scale: { rows: scaleRows, inCluster: true },
 };

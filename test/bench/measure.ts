@@ -8,10 +8,15 @@ export interface Row {
   peer: string;
   ours: number;
   theirs: number;
-  unit: 's' | 'MiB' | 'writes';
+  unit: 's' | 'MiB' | 'writes' | 'requests';
   /** The most that ours may be, as a share of theirs. */
   target?: number;
 }
+
+export const MIB = 2 ** 20;
+
+/** How many times a slow part repeats each measure. */
+export const roundsOr = (usual: number): number => Number(process.env.BENCH_ROUNDS ?? usual);
 
 const root = mkdtempSync(join(tmpdir(), 'sparkenv-bench-'));
 process.once('exit', () => rmSync(root, { recursive: true, force: true }));
@@ -67,10 +72,12 @@ export function peakMebibytes(pid: number): number {
 export function formatRow({ what, peer, ours, theirs, unit, target }: Row): string {
   const figure = (value: number): string =>
     unit !== 's'
-      ? `${Math.round(value)} ${unit}`
+      ? `${value < 10 ? Number(value.toPrecision(2)) : Math.round(value)} ${unit}`
       : value < 1
         ? `${(value * 1000).toFixed(1)} ms`
         : `${value.toFixed(1)} s`;
   const verdict = target ? `${Number(target.toFixed(2))}: ${ours <= theirs * target ? 'met' : '**missed**'}` : '';
-  return `| ${[what, peer, figure(ours), figure(theirs), theirs ? (ours / theirs).toFixed(2) : '', verdict].join(' | ')} |`;
+  const ratio = ours / theirs;
+  const share = !theirs ? '' : ratio < 0.1 ? ratio.toPrecision(2) : ratio.toFixed(2);
+  return `| ${[what, peer, figure(ours), figure(theirs), share, verdict].join(' | ')} |`;
 }

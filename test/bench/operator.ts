@@ -53,6 +53,13 @@ export async function servedBytes(): Promise<number> {
   return Number(/^sparkenv_served_bytes_total (.*)/m.exec(metrics)[1]);
 }
 
+/** All that the operator's pod has received, less the packets' headers. It includes what the API server has sent. */
+export async function receivedBytes(): Promise<number> {
+  const HEADER_BYTES = 66;
+  const [, bytes, packets] = /eth0:\s*(\d+)\s+(\d+)/.exec(readProc(await operatorPid(), 'net/dev'));
+  return Number(bytes) - Number(packets) * HEADER_BYTES;
+}
+
 /** Waits until the operator leads, has nothing queued, and uses next to no CPU. */
 export async function untilIdle(): Promise<void> {
   const pid = await operatorPid();

@@ -11,9 +11,8 @@ import { openStore } from '../../src/store/open.ts';
 import { Revisions } from '../../src/store/revisions.ts';
 import { serveS3 } from '../cluster/support/s3.ts';
 import { stalledReaders, unsentBytes } from '../operator/gateway/readers.ts';
-import { inTurns, newFolder, peakMebibytes, type Row, seconds } from './measure.ts';
+import { inTurns, MIB, newFolder, peakMebibytes, type Row, seconds } from './measure.ts';
 
-const MIB = 2 ** 20;
 const CEILING = { peer: 'the limit', theirs: 300, unit: 'MiB', target: 1 } as const;
 
 /** Packs `count` files of random bytes. They are links to one, which saves the disk and not the packer. */
