@@ -1,6 +1,6 @@
 /** What a build tells the store about a revision. docs/store.md describes the format. */
 import { z } from 'zod';
-import { ArchiveFacts, JAR_NAME, MAX_JARS } from './artifact.ts';
+import { ArchiveFacts, fileNames, JAR_NAME, MAX_JARS, revisionOf } from './artifact.ts';
 
 export const FileDigest = ArchiveFacts.pick({ digest: true, size: true });
 export type FileDigest = z.infer<typeof FileDigest>;
@@ -51,4 +51,65 @@ export function placeLayers<Layer extends FileDigest>(layers: Layer[]): (Layer &
 
 export function notesName(revision: string): string {
   return `${revision}.notes.json`;
+}
+
+export interface RevisionFile extends FileDigest {
+  revision: string;
+  name: string;
+}
+
+/** Every layer has this name, since its digest alone tells it from the others. */
+export const LAYER_NAME = 'layer';
+
+/** A file that has a URL. */
+export interface ServedFile extends RevisionFile {
+  /** The ranges of stored files that give it when they are joined. Absent if it is stored as it is. */
+  parts?: (RevisionFile & ByteRange)[];
+  /** Whether the parts are gzip members, which give it when they are decompressed. */
+  isCompressed?: boolean;
+}
+
+export function fileOf(manifest: RevisionManifest, role: 'archive' | 'lock' | 'sbom'): ServedFile {
+  const revision = revisionOf(manifest.archive.digest);
+  const { digest, size } = manifest[role];
+  const file = { revision, name: fileNames(revision, manifest.archive.format)[role], digest, size };
+  return role === 'archive' && manifest.layers ? { ...file, parts: partsOf(manifest, { start: 0, end: size }) } : file;
+}
+
+export function jarsOf(manifest: RevisionManifest): ServedFile[] {
+  return (manifest.jars ?? []).map(({ members, ...jar }) => ({
+    ...jar,
+    revision: revisionOf(manifest.archive.digest),
+    ...(members && { parts: partsOf(manifest, members), isCompressed: true }),
+  }));
+}
+
+export function servedFilesOf(manifest: RevisionManifest): ServedFile[] {
+  const revision = revisionOf(manifest.archive.digest);
+  const notes = manifest.notes ? [{ ...manifest.notes, revision, name: notesName(revision) }] : [];
+  const files = (['archive', 'lock', 'sbom'] as const).map((role) => fileOf(manifest, role));
+  return [...files, ...notes, ...jarsOf(manifest)];
+}
+
+/** An archive that has no layers is its own. */
+export function layersOf(manifest: RevisionManifest): RevisionFile[] {
+  const revision = revisionOf(manifest.archive.digest);
+  return manifest.layers?.map((layer) => ({ ...layer, revision, name: LAYER_NAME })) ?? [fileOf(manifest, 'archive')];
+}
+
+/** The files that a build uploads and the store keeps. */
+export function filesOf(manifest: RevisionManifest): RevisionFile[] {
+  const [_archive, ...others] = servedFilesOf(manifest);
+  return [...layersOf(manifest), ...others.filter(({ parts }) => !parts)];
+}
+
+/** Finds a range of the archive in its layers. */
+function partsOf(manifest: RevisionManifest, range: ByteRange): (RevisionFile & ByteRange)[] {
+  return placeLayers(layersOf(manifest))
+    .map(({ start, end, ...layer }) => ({
+      ...layer,
+      start: Math.max(range.start, start) - start,
+      end: Math.min(range.end, end) - start,
+    }))
+    .filter(({ start, end }) => start < end);
 }

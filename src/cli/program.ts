@@ -123,9 +123,12 @@ function declareInternalCommands(sparkenv: Command): void {
 
   sparkenv
     .command('scan-archive', { hidden: true })
-    .description('scan the archive on stdin for the operator that started this process')
-    .argument('<bytes>', 'the most that it may unpack to', Number)
-    .action(async (bytes) => (await import('../operator/image-volumes/scan-process.ts')).printScan(bytes));
+    .description('scan the layers on stdin for the operator that started this process')
+    .argument('<bytes>', 'the most that they may unpack to', Number)
+    .argument('<sizes...>', 'the size of each')
+    .action(async (bytes, sizes) =>
+      (await import('../operator/image-volumes/scan-process.ts')).printScan(bytes, sizes.map(Number)),
+    );
 
   sparkenv
     .command('relay', { hidden: true })

@@ -62,7 +62,6 @@ export async function operator(configFile: string, connect: () => Promise<Client
     revisions,
     authorize: (token) => authorizeUpload(client, token),
     archiveBytes: config.limits.archiveBytes,
-    namespaceBytes: config.limits.namespaceBytes,
     images,
     log,
   });
@@ -135,7 +134,12 @@ async function contextOf(
     client,
     recorder: new EventRecorder(client, log),
     store,
-    revisions: new Revisions(store, gatewayUrl, { external: config.externalUrl, s3a: s3aRoot(config.store) }, log),
+    revisions: new Revisions(
+      store,
+      gatewayUrl,
+      { external: config.externalUrl, s3a: s3aRoot(config.store), namespaceBytes: limits.namespaceBytes },
+      log,
+    ),
     config: config.build,
     readerCommand: [...ownCommand(), 'read-sources'],
     gatewayUrl,

@@ -5,10 +5,12 @@
 import { randomBytes } from 'node:crypto';
 import { text } from 'node:stream/consumers';
 import { z } from 'zod';
-import { ArchiveFacts, fileNames, JAR_NAME, MAX_JARS, REVISION, revisionOf } from '../api/artifact.ts';
+import { REVISION } from '../api/artifact.ts';
+import { FileDigest, LAYER_NAME, type RevisionFile, RevisionManifest } from '../api/manifest.ts';
 import type { Store } from './store.ts';
 
-export const FORMAT_VERSION = 1;
+/** Format 2 added layers. A store of format 1 keeps that number until it is given its first. */
+export const FORMAT_VERSION = 2;
 export const FORMAT_KEY = 'sparkenv.json';
 export const FormatRecord = z.object({ formatVersion: z.int().min(1) });
 
@@ -21,25 +23,7 @@ export const MARKS_KEY = 'marks.json';
 export const Marks = z.record(z.string(), z.iso.datetime());
 export type Marks = z.infer<typeof Marks>;
 
-const FileDigest = ArchiveFacts.pick({ digest: true, size: true });
-export type FileDigest = z.infer<typeof FileDigest>;
-
-export const FILE_ROLES = ['archive', 'lock', 'sbom'] as const;
-export type FileRole = (typeof FILE_ROLES)[number];
-
-/** The files that make a revision. The archive holds the jars too, but Spark needs each at a URL of its own. */
-export const RevisionManifest = z.object({
-  archive: ArchiveFacts,
-  lock: FileDigest,
-  sbom: FileDigest,
-  jars: z
-    .array(FileDigest.extend({ name: z.string().regex(JAR_NAME) }))
-    .max(MAX_JARS)
-    .optional(),
-});
-export type RevisionManifest = z.infer<typeof RevisionManifest>;
-
-/** A revision's record is written last, and only once. The revision exists exactly when its record does. */
+/** A revision's record is written last. The revision exists exactly when its record does. */
 export const RevisionRecord = RevisionManifest.extend({
   token: z.string().regex(/^[0-9a-f]{32}$/),
   createdAt: z.string(),
@@ -47,14 +31,18 @@ export const RevisionRecord = RevisionManifest.extend({
 export type RevisionRecord = z.infer<typeof RevisionRecord>;
 
 /**
- * What a scan found in the archive with this digest: the SHA-256 of its uncompressed bytes, or why it cannot be an
- * image's layer. It is written only where image volumes are enabled, and can always be made again.
+ * What a scan found in the archive with this digest: the SHA-256 of each layer's uncompressed bytes, or why it cannot
+ * be an image. It is written only where image volumes are enabled, and can always be made again.
  */
-export const LayerRecord = z.union([
-  z.object({ archive: FileDigest.shape.digest, diffId: FileDigest.shape.digest }),
+export const ScanRecord = z.union([
+  z.object({ archive: FileDigest.shape.digest, diffIds: z.array(FileDigest.shape.digest) }),
   z.object({ archive: FileDigest.shape.digest, obstacle: z.string() }),
+  // Format 1.
+  z
+    .object({ archive: FileDigest.shape.digest, diffId: FileDigest.shape.digest })
+    .transform(({ archive, diffId }) => ({ archive, diffIds: [diffId] })),
 ]);
-export type LayerRecord = z.infer<typeof LayerRecord>;
+export type ScanRecord = z.infer<typeof ScanRecord>;
 
 /** The result of building one input hash, so that the same inputs can reuse the revision. */
 export const InputsRecord = z.object({
@@ -71,41 +59,22 @@ export interface Uploader {
   job: string;
   /** The pod's uid. The Job's name is not enough: a recreated Job keeps its name, and may build different bytes. */
   pod: string;
+  /** The download tokens that revisions had, by revision. One whose record is lost gets its token back. */
+  tokens?: Record<string, string> | undefined;
 }
 
-/** Records what an uploader first sent in one role. It may never send anything else in that role. */
+/** The files that an uploader has sent or said that it needs. The sweep keeps them while its build runs. */
 export const UploadClaim = z.object({
   revision: z.string().regex(REVISION),
-  file: z.string().optional(),
-  /** For a jar: its size, with that of the jars before it. */
-  jarBytes: FileDigest.shape.size.optional(),
+  files: z.array(FileDigest.extend({ name: z.string() })).default([]),
 });
 export type UploadClaim = z.infer<typeof UploadClaim>;
-export type UploadRole = 'revision' | FileRole | `jar-${number}`;
 
 /** Space in a namespace's quota for a file that is being received. Garbage collection treats it as a claim. */
-export const Reservation = UploadClaim.extend({ key: z.string(), size: FileDigest.shape.size });
-
-export interface RevisionFile extends FileDigest {
-  revision: string;
-  name: string;
-  /** Set for a jar: its place in the revision's list, from 0. */
-  position?: number | undefined;
-}
-
-export function fileOf(manifest: RevisionManifest, role: FileRole): RevisionFile {
-  const revision = revisionOf(manifest.archive.digest);
-  const { digest, size } = manifest[role];
-  return { revision, name: fileNames(revision, manifest.archive.format)[role], digest, size };
-}
-
-export function jarsOf({ archive, jars = [] }: RevisionManifest): RevisionFile[] {
-  return jars.map((jar, position) => ({ ...jar, revision: revisionOf(archive.digest), position }));
-}
-
-export function filesOf(manifest: RevisionManifest): RevisionFile[] {
-  return [...FILE_ROLES.map((role) => fileOf(manifest, role)), ...jarsOf(manifest)];
-}
+export const Reservation = UploadClaim.pick({ revision: true }).extend({
+  key: z.string(),
+  size: FileDigest.shape.size,
+});
 
 export function revisionFolder(namespace: string, revision: string): string {
   return `${NAMESPACES}/${namespace}/revisions/${revision}`;
@@ -115,8 +84,13 @@ export function revisionKey(namespace: string, revision: string): string {
   return `${revisionFolder(namespace, revision)}/revision.json`;
 }
 
-export function layerKey(namespace: string, revision: string): string {
+export function scanKey(namespace: string, revision: string): string {
   return `${revisionFolder(namespace, revision)}/layer.json`;
+}
+
+/** The build's request, from which a lost revision is built again. No route serves it. */
+export function requestKey(namespace: string, revision: string): string {
+  return `${revisionFolder(namespace, revision)}/request.json.gz`;
 }
 
 /** An empty file with this key exists while a sweep is about to delete the revision. */
@@ -124,8 +98,18 @@ export function retiredKey(namespace: string, revision: string): string {
   return `${revisionFolder(namespace, revision)}/retired`;
 }
 
+export function layerKey(namespace: string, digest: string): string {
+  return `${NAMESPACES}/${namespace}/layers/${digest.replace('sha256:', '')}`;
+}
+
+/** The same for the layer with this key. */
+export function retiredLayerKey(key: string): string {
+  return `${key}.retired`;
+}
+
 /** The key includes the file's verified digest, so one upload can never overwrite another upload's bytes. */
 export function fileKey(namespace: string, { revision, digest, name }: RevisionFile): string {
+  if (name === LAYER_NAME) return layerKey(namespace, digest);
   return `${revisionFolder(namespace, revision)}/${digest.replace('sha256:', '')}/${name}`;
 }
 
@@ -133,8 +117,8 @@ export function inputsKey(namespace: string, inputHash: string): string {
   return `${NAMESPACES}/${namespace}/inputs/${inputHash.replace('sha256:', '')}.json`;
 }
 
-export function claimKey({ namespace, job, pod }: Uploader, role: UploadRole): string {
-  return `${NAMESPACES}/${namespace}/uploads/${job}/${pod}/${role}.json`;
+export function claimKey({ namespace, job, pod }: Uploader): string {
+  return `${NAMESPACES}/${namespace}/uploads/${job}/${pod}/revision.json`;
 }
 
 /** Each request gets its own key, so that a failed request cannot release another request's reservation. */
@@ -146,21 +130,25 @@ export function isReservationKey(key: string): boolean {
   return ownerOf(key)?.kind === 'claim' && /\/reserved-[0-9a-f]+\.json$/.test(key);
 }
 
-/** Whether it is the key of an archive, a lock, an SBOM or a jar. */
-export function isFileKey(key: string): boolean {
-  return ownerOf(key)?.kind === 'revision' && /\/[0-9a-f]{64}\//.test(key);
+/** The digest in the key of a layer or of a revision's file. Undefined for any other key. */
+export function digestIn(key: string): string | undefined {
+  const sha256 = ownerOf(key) && /\/(?:layers|[0-9a-f]{12})\/([0-9a-f]{64})(?:$|\/)/.exec(key)?.[1];
+  return sha256 && `sha256:${sha256}`;
 }
 
 export type KeyOwner = { namespace: string } & (
   | { kind: 'revision'; revision: string }
+  | { kind: 'layer'; id: string }
   | { kind: 'inputs' }
   | { kind: 'claim'; job: string }
 );
 
 const IN_NAMESPACE = /^namespaces\/([a-z0-9][a-z0-9-]*)\/(.+)$/;
 const IN_REVISION =
-  /^revisions\/([0-9a-f]{12})\/(?:revision\.json|layer\.json|retired|[0-9a-f]{64}\/(?:\1\.(?:tar\.gz|zip|cdx\.json)|pylock\.\1\.toml|[\w.-]+\.jar))$/;
+  /^revisions\/([0-9a-f]{12})\/(?:revision\.json|layer\.json|request\.json\.gz|retired|[0-9a-f]{64}\/(?:\1\.(?:tar\.gz|zip|cdx\.json|notes\.json)|pylock\.\1\.toml|[\w.-]+\.jar))$/;
+const LAYER = /^layers\/([0-9a-f]{64})(?:\.retired)?$/;
 const INPUTS = /^inputs\/[0-9a-f]+\.json$/;
+/** Format 1 had a claim for each file. */
 const CLAIM =
   /^uploads\/([a-z0-9][a-z0-9-]*)\/[a-z0-9][a-z0-9-]*\/(?:revision|archive|lock|sbom|jar-\d+|reserved-[0-9a-f]+)\.json$/;
 
@@ -169,6 +157,8 @@ export function ownerOf(key: string): KeyOwner | undefined {
   const [, namespace = '', rest = ''] = IN_NAMESPACE.exec(key) ?? [];
   const revision = IN_REVISION.exec(rest)?.[1];
   if (revision) return { kind: 'revision', namespace, revision };
+  const layer = LAYER.exec(rest)?.[1];
+  if (layer) return { kind: 'layer', namespace, id: layerKey(namespace, layer) };
   const job = CLAIM.exec(rest)?.[1];
   if (job) return { kind: 'claim', namespace, job };
   return INPUTS.test(rest) ? { kind: 'inputs', namespace } : undefined;

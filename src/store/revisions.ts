@@ -1,35 +1,37 @@
-import { createHash, createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
-import { text } from 'node:stream/consumers';
+import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
+import { buffer, text } from 'node:stream/consumers';
 import type { Logger } from 'pino';
 import type { z } from 'zod';
 import { type Artifact, fileNames, isZip, REVISION, revisionOf } from '../api/artifact.ts';
-import type { Spec } from '../api/spec.ts';
 import {
-  claimKey,
+  fileOf,
+  filesOf,
+  jarsOf,
+  layersOf,
+  notesName,
+  type RevisionFile,
+  type ServedFile,
+  servedFilesOf,
+} from '../api/manifest.ts';
+import type { Spec } from '../api/spec.ts';
+import { BadFile, Blobs } from './blobs.ts';
+import {
   DamagedRecord,
   encodeRecord,
   fileKey,
-  fileOf,
-  filesOf,
   InputsRecord,
   inputsKey,
-  jarsOf,
-  LayerRecord,
-  layerKey,
-  type RevisionFile,
-  type RevisionManifest,
   RevisionRecord,
   readRecord,
+  requestKey,
   retiredKey,
-  revisionFolder,
   revisionKey,
-  UploadClaim,
-  type Uploader,
-  type UploadRole,
+  ScanRecord,
+  scanKey,
 } from './layout.ts';
-import { type ReservationResult, reserve } from './quota.ts';
 import { KeyedSemaphore } from './semaphore.ts';
-import type { Blob, Store } from './store.ts';
+import type { Store } from './store.ts';
+import { Uploads } from './uploads.ts';
 
 /** The first segment of every download URL's path. */
 export const DOWNLOAD_PREFIX = 'archives';
@@ -48,73 +50,86 @@ export interface StoredImage {
   /** Opens only the registry routes. */
   token: string;
   archive: RevisionFile;
+  layers: RevisionFile[];
   platform: string;
   /** Absent until the archive has been scanned. */
-  layer: LayerRecord | undefined;
+  scan: ScanRecord | undefined;
 }
 
 export interface StoredBuild extends Omit<InputsRecord, 'revision'> {
   artifact: Artifact;
 }
 
-/** An invalid upload. A `corrupt` upload may succeed when it is sent again, and a `conflict` never will. */
-export class UploadRejection extends Error {
-  readonly kind: 'corrupt' | 'conflict';
+/** An `incomplete` revision has its record, but has lost a file. A `retired` one is about to be deleted by a sweep. */
+export type RevisionState = 'whole' | 'incomplete' | 'absent' | 'retired';
 
-  constructor(kind: UploadRejection['kind'], message: string) {
-    super(message);
-    this.kind = kind;
-  }
-}
-
-interface OtherUrls {
+interface Settings {
   /** The gateway's URL from outside the cluster. */
   external?: string | undefined;
   /** The store's root as an `s3a://` URL. */
   s3a?: string | undefined;
+  /** Each namespace's quota. If it is 0 or absent, there is no quota. */
+  namespaceBytes?: number | undefined;
 }
 
 /** Reads and writes each namespace's revisions, and the record of which inputs gave them. */
 export class Revisions {
+  readonly uploads: Uploads;
+  /** Called whenever a revision that has a record is found to lack a file, or to have a damaged one. */
+  onLoss: ((namespace: string, revision: string) => void) | undefined;
   readonly #store: Store;
+  readonly #blobs: Blobs;
   readonly #gatewayUrl: string;
-  readonly #otherUrls: OtherUrls;
+  readonly #settings: Settings;
   readonly #log: Logger | undefined;
-  /**
-   * Serialises the commits of a revision, so that it gets only one token even in a store without conditional writes.
-   * Also serialises each namespace's reservations.
-   */
-  readonly #mutex = new KeyedSemaphore(1);
+  /** Lets each namespace make one copy for `s3a` at a time. */
+  readonly #copying = new KeyedSemaphore(1);
   /** The keys of damaged records that have been logged. */
   readonly #damaged = new Set<string>();
 
-  constructor(store: Store, gatewayUrl: string, otherUrls: OtherUrls = {}, log?: Logger) {
+  constructor(store: Store, gatewayUrl: string, settings: Settings = {}, log?: Logger) {
     this.#log = log;
     this.#store = store;
-    this.#otherUrls = otherUrls;
+    this.#blobs = new Blobs(store, log);
+    this.#settings = settings;
     this.#gatewayUrl = gatewayUrl;
+    this.uploads = new Uploads(store, this.#blobs, settings.namespaceBytes ?? 0);
   }
 
   get servesS3a(): boolean {
-    return this.#otherUrls.s3a !== undefined;
+    return this.#settings.s3a !== undefined;
   }
 
-  /** Returns the revision's artifact, unless its record, its archive or a jar is missing, or a sweep is about to delete it. */
+  /** A lost lock or SBOM makes a revision `incomplete` too, though it still has an artifact. */
+  async state(namespace: string, revision: string): Promise<RevisionState> {
+    const record = await this.#record(namespace, revision);
+    if (!record) return 'absent';
+    if (await this.#isRetired(namespace, revision)) return 'retired';
+    const files = filesOf(record).filter(({ name }) => name !== notesName(revision));
+    return (await this.#blobs.missing(namespace, files)).length === 0 ? 'whole' : 'incomplete';
+  }
+
+  /**
+   * Returns the revision's artifact, unless the store lacks something that Spark fetches, or a sweep is about to delete
+   * it. For `s3a` it may first have to make copies, and throws `LimitExceeded` if they do not fit.
+   */
   async artifact(namespace: string, revision: string, delivery?: Spec['delivery']): Promise<Artifact | undefined> {
     const record = await this.#record(namespace, revision);
     if (!record) return undefined;
-    const archive = fileOf(record, 'archive');
+    const [archive, jars] = [fileOf(record, 'archive'), jarsOf(record)];
     const [isWhole, retired] = await Promise.all([
-      this.#isWhole(namespace, record),
+      this.has(namespace, archive, ...jars.filter(({ parts }) => !parts)),
       this.#isRetired(namespace, revision),
     ]);
     if (!isWhole || retired) return undefined;
+    const s3a = delivery === 's3a' && this.#settings.s3a;
+    if (s3a && !(await this.#copyWhole(namespace, [archive, ...jars]).then(() => true, ifBad))) return undefined;
+
     const path = `/${DOWNLOAD_PREFIX}/${namespace}/${revision}/${record.token}`;
-    const base = joinUrl(this.#gatewayUrl, path);
-    const { external, s3a } = this.#otherUrls;
+    const base = this.#gatewayUrl.replace(/\/+$/, '') + path;
+    const { external } = this.#settings;
     const { lock, sbom } = fileNames(revision);
-    const urlOf = (file: RevisionFile): string =>
-      delivery === 's3a' && s3a ? `${s3a}/${fileKey(namespace, file)}` : `${base}/${file.name}`;
+    const urlOf = (file: RevisionFile): string => (s3a ? `${s3a}/${fileKey(namespace, file)}` : `${base}/${file.name}`);
     return {
       revision,
       url: urlOf(archive),
@@ -122,7 +137,7 @@ export class Revisions {
       ...record.archive,
       lockUrl: `${base}/${lock}`,
       sbomUrl: `${base}/${sbom}`,
-      ...(record.jars && { jarUrls: jarsOf(record).map(urlOf) }),
+      ...(record.jars && { jarUrls: jars.map(urlOf) }),
     };
   }
 
@@ -138,8 +153,17 @@ export class Revisions {
   /** Reads a revision's lock, which may still exist after its archive is lost. */
   async lock(namespace: string, revision: string): Promise<string | undefined> {
     const record = await this.#record(namespace, revision);
-    const blob = record && (await this.read(namespace, fileOf(record, 'lock')));
-    return blob && text(blob.body);
+    return record && text(this.read(namespace, fileOf(record, 'lock'))).catch(ifBad);
+  }
+
+  /** Keeps the request that built a revision, so that it can be built again. */
+  async recordRequest(namespace: string, revision: string, request: Buffer): Promise<void> {
+    await this.#store.put(requestKey(namespace, revision), request);
+  }
+
+  async request(namespace: string, revision: string): Promise<Buffer | undefined> {
+    const blob = await this.#store.get(requestKey(namespace, revision));
+    return blob && buffer(blob.body);
   }
 
   /** Records which revision the inputs gave. A later build of the same inputs overwrites the record. */
@@ -147,11 +171,12 @@ export class Revisions {
     await this.#store.put(inputsKey(namespace, inputHash), encodeRecord(InputsRecord.parse(inputs)));
   }
 
-  /** The file that a link names, if its token is right. */
-  async find({ namespace, revision, token, name }: DownloadLink): Promise<RevisionFile | undefined> {
+  /** The file that a link names, if its token is right. Gives `unknown` if the revision has no record to ask. */
+  async find({ namespace, revision, token, name }: DownloadLink): Promise<ServedFile | 'unknown' | undefined> {
     const record = await this.#record(namespace, revision);
-    if (!record || !timingSafeEqual(sha256(token), sha256(record.token))) return undefined;
-    return filesOf(record).find((file) => file.name === name);
+    if (!record) return 'unknown';
+    if (!timingSafeEqual(sha256(token), sha256(record.token))) return undefined;
+    return servedFilesOf(record).find((file) => file.name === name);
   }
 
   /** Undefined if the revision does not exist, or is a zip. */
@@ -167,69 +192,44 @@ export class Revisions {
     return this.#imageOf(namespace, record);
   }
 
-  async recordLayer(namespace: string, layer: LayerRecord): Promise<void> {
-    await this.#store.put(layerKey(namespace, revisionOf(layer.archive)), encodeRecord(layer));
+  async recordScan(namespace: string, scan: ScanRecord): Promise<void> {
+    await this.#store.put(scanKey(namespace, revisionOf(scan.archive)), encodeRecord(scan));
   }
 
-  read(namespace: string, file: RevisionFile): Promise<Blob | undefined> {
-    return this.#store.get(fileKey(namespace, file));
+  /** Whether the store has all that these files of one revision are made of. */
+  async has(namespace: string, ...files: ServedFile[]): Promise<boolean> {
+    const stored = files.flatMap((file): RevisionFile[] => file.parts ?? [file]);
+    const [lost] = await this.#blobs.missing(namespace, stored);
+    if (lost) this.onLoss?.(namespace, lost.revision);
+    return !lost;
   }
 
-  /** Records what an uploader first sent in a role, for all replicas, and rejects anything else in that role. */
-  async claim(uploader: Uploader, role: UploadRole, claim: UploadClaim): Promise<void> {
-    const key = claimKey(uploader, role);
-    await this.#store.putIfAbsent(key, encodeRecord(claim));
-    const existing = await this.#readUnlessDamaged(key, UploadClaim);
-    if (!existing) return this.#store.put(key, encodeRecord(claim));
-    if (existing.revision !== claim.revision || existing.file !== claim.file || existing.jarBytes !== claim.jarBytes) {
-      throw new UploadRejection('conflict', `this build has already uploaded another ${role}`);
+  /** Reads a file as `Blobs.read` does, and reports a loss. */
+  async *read(namespace: string, file: ServedFile, options?: Parameters<Blobs['read']>[2]): AsyncGenerator<Buffer> {
+    try {
+      yield* this.#blobs.read(namespace, file, options);
+    } catch (error) {
+      if (error instanceof BadFile) this.onLoss?.(namespace, file.revision);
+      throw error;
     }
   }
 
-  /** The total size of the jars that an uploader has sent before the one at `position`. They must come in order. */
-  async jarBytesBefore(uploader: Uploader, position: number): Promise<number> {
-    if (position === 0) return 0;
-    const last = await this.#readUnlessDamaged(claimKey(uploader, `jar-${position - 1}`), UploadClaim);
-    if (last?.jarBytes === undefined)
-      throw new UploadRejection('conflict', `jar ${position - 1} has not been uploaded`);
-    return last.jarBytes;
-  }
-
-  /** Reserves space for a file in the quota of the uploader's namespace. */
-  reserve(uploader: Uploader, file: RevisionFile, quota: number): Promise<ReservationResult> {
-    return this.#mutex.run(uploader.namespace, () => reserve(this.#store, uploader, file, quota));
-  }
-
-  /** Stores a file if it has the declared digest and size. Nothing is served before `commit`. */
-  async receive(namespace: string, file: RevisionFile, body: AsyncIterable<Buffer>): Promise<void> {
-    await this.#store.put(fileKey(namespace, file), verified(body, file));
-  }
-
-  /** Makes a revision from its received files. An existing revision is kept, unless its record is damaged. */
-  async commit(namespace: string, manifest: RevisionManifest): Promise<void> {
-    for (const file of filesOf(manifest)) {
-      if (!(await this.#has(namespace, file)))
-        throw new UploadRejection('corrupt', `${file.name} has not been uploaded`);
-    }
-    const revision = revisionOf(manifest.archive.digest);
-    const record = { ...manifest, token: randomBytes(16).toString('hex'), createdAt: new Date().toISOString() };
-    const key = revisionKey(namespace, revision);
-    const kept = await this.#mutex.run(key, async () => {
-      await this.#store.putIfAbsent(key, encodeRecord(record));
-      const existing = await this.#record(namespace, revision);
-      if (existing && existing.archive.digest !== manifest.archive.digest) return existing;
-      // The archive and jars were just received, so an existing record that does not point to them counts as damaged too.
-      const hasAllJars = (existing?.jars?.length ?? 0) >= (manifest.jars?.length ?? 0);
-      if (existing && hasAllJars && (await this.#isWhole(namespace, existing))) return existing;
-      await this.#store.put(key, encodeRecord(record));
-      return this.#record(namespace, revision);
+  /** Spark reads an `s3a://` URL straight from the bucket, so each file must be there in one piece. */
+  async #copyWhole(namespace: string, files: ServedFile[]): Promise<void> {
+    const missing = (): Promise<ServedFile[]> =>
+      this.#blobs.missing(
+        namespace,
+        files.filter(({ parts }) => parts),
+      );
+    if ((await missing()).length === 0) return;
+    await this.#copying.run(namespace, async () => {
+      const copies = await missing();
+      await this.uploads.checkRoom(namespace, copies);
+      for (const file of copies) {
+        const uploader = { namespace, job: 's3a-copy', pod: file.revision };
+        await this.uploads.receive(uploader, file, () => copied(this.read(namespace, file)));
+      }
     });
-    if (!kept) throw new Error(`the store lost revision ${revision} as it was written`);
-    if (kept.archive.digest !== manifest.archive.digest) {
-      throw new UploadRejection('conflict', `revision ${revision} already names another archive`);
-    }
-    // An upload counts as a use of the revision, so it cancels a sweep's pending delete.
-    if (await this.#isRetired(namespace, revision)) await this.#store.delete(retiredKey(namespace, revision));
   }
 
   async #record(namespace: string, revision: string): Promise<RevisionRecord | undefined> {
@@ -241,10 +241,11 @@ export class Revisions {
   async #imageOf(namespace: string, record: RevisionRecord): Promise<StoredImage | undefined> {
     if (isZip(record.archive)) return undefined;
     const archive = fileOf(record, 'archive');
-    const found = await this.#readUnlessDamaged(layerKey(namespace, archive.revision), LayerRecord);
-    // An older release deletes a revision without its layer record, and another archive may then take the name.
-    const layer = found?.archive === archive.digest ? found : undefined;
-    return { namespace, token: imageToken(record), archive, platform: record.archive.platform, layer };
+    const found = await this.#readUnlessDamaged(scanKey(namespace, archive.revision), ScanRecord);
+    // An older release deletes a revision without its scan, and another archive may then take the name.
+    const scan = found?.archive === archive.digest ? found : undefined;
+    const { platform } = record.archive;
+    return { namespace, token: imageToken(record), archive, layers: layersOf(record), platform, scan };
   }
 
   /** Treats a damaged record as missing. The revision is then built again, and that build replaces the record. */
@@ -264,25 +265,11 @@ export class Revisions {
   async #isRetired(namespace: string, revision: string): Promise<boolean> {
     return (await this.#store.size(retiredKey(namespace, revision))) !== undefined;
   }
-
-  /** Whether the store has all that Spark fetches. Each admission asks this, so the jars cost one listing together. */
-  async #isWhole(namespace: string, record: RevisionRecord): Promise<boolean> {
-    const archive = fileOf(record, 'archive');
-    if (!record.jars) return this.#has(namespace, archive);
-    const sizes = new Map<string, number>();
-    for await (const { key, size } of this.#store.list(revisionFolder(namespace, archive.revision)))
-      sizes.set(key, size);
-    return [archive, ...jarsOf(record)].every((file) => sizes.get(fileKey(namespace, file)) === file.size);
-  }
-
-  async #has(namespace: string, file: RevisionFile): Promise<boolean> {
-    return (await this.#store.size(fileKey(namespace, file))) === file.size;
-  }
 }
 
-/** Appends a path that starts with a slash to a base URL that may end with one. */
-export function joinUrl(base: string, path: string): string {
-  return base.replace(/\/+$/, '') + path;
+/** The download token in one of the gateway's URLs. */
+export function tokenIn(url: string | undefined): string | undefined {
+  return new RegExp(`/${DOWNLOAD_PREFIX}/[a-z0-9-]+/[0-9a-f]{12}/([0-9a-f]{32})/[^/]+$`).exec(url ?? '')?.[1];
 }
 
 /** Nodes show the names of their images, so an image has a token from which the download token cannot be found. */
@@ -294,16 +281,11 @@ function sha256(text: string): Buffer {
   return createHash('sha256').update(text).digest();
 }
 
-/** Passes the body through, and throws at its end if the size or digest is wrong. */
-async function* verified(body: AsyncIterable<Buffer>, { name, digest, size }: RevisionFile): AsyncGenerator<Buffer> {
-  const hash = createHash('sha256');
-  let received = 0;
-  for await (const chunk of body) {
-    hash.update(chunk);
-    received += chunk.length;
-    yield chunk;
-  }
-  if (received !== size) throw new UploadRejection('corrupt', `${name} has ${received} bytes, not ${size}`);
-  const actual = `sha256:${hash.digest('hex')}`;
-  if (actual !== digest) throw new UploadRejection('corrupt', `${name} has the digest ${actual}, not ${digest}`);
+function ifBad(error: unknown): undefined {
+  if (!(error instanceof BadFile)) throw error;
+}
+
+/** A write may keep the pieces that it is given, and a read reuses them. */
+async function* copied(pieces: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  for await (const piece of pieces) yield Buffer.from(piece);
 }

@@ -11,6 +11,7 @@ import {
   S3ServiceException,
 } from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
+import type { ByteRange } from '../api/manifest.ts';
 import type { S3Config } from './config.ts';
 import { NAMESPACES } from './layout.ts';
 import { freedInTurn, SHARED_READS, withIdleTimeout } from './s3-reads.ts';
@@ -50,7 +51,14 @@ export class S3Store implements Store {
     if (!object) return undefined;
     // The SDK's own timeout does not reliably fire once the headers have arrived.
     const body = withIdleTimeout(object.Body as Readable, this.#timeoutMs);
-    return { size: object.ContentLength ?? 0, body, pieces: () => freedInTurn(body) };
+    const version = `${object.ETag}-${object.LastModified?.getTime()}`;
+    return { size: object.ContentLength ?? 0, version, body, pieces: () => freedInTurn(body) };
+  }
+
+  async getRange(key: string, { start, end }: ByteRange): Promise<Readable | undefined> {
+    const command = new GetObjectCommand({ ...this.#address(key), Range: `bytes=${start}-${end - 1}` });
+    const object = await this.#client.send(command).catch(ifMissing);
+    return object && withIdleTimeout(object.Body as Readable, this.#timeoutMs);
   }
 
   async size(key: string): Promise<number | undefined> {
@@ -91,7 +99,7 @@ export class S3Store implements Store {
 
   /**
    * Lists one page of unfinished multipart uploads, and the next sweep finds the rest.
-   * Only a revision's files are large enough to be uploaded in parts.
+   * Only layers and a revision's files are large enough to be uploaded in parts.
    */
   async drafts(): Promise<Draft[]> {
     const { Bucket, Key: folder } = this.#address(NAMESPACES);

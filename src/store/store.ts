@@ -1,8 +1,11 @@
 /** The interface that the volume store and the S3 store both implement. */
 import type { Readable } from 'node:stream';
+import type { ByteRange } from '../api/manifest.ts';
 
 export interface Blob {
   size: number;
+  /** Changes whenever the key is written. */
+  version: string;
   /** The caller must read this stream to its end, or destroy it. */
   body: Readable;
   /** An alternative to `body` that reuses one buffer. Each piece is valid only until the next piece is requested. */
@@ -25,6 +28,8 @@ export interface Draft {
 /** Stores bytes under keys such as `a/b/c`. Writes are atomic: a reader never sees part of one. */
 export interface Store {
   get(key: string): Promise<Blob | undefined>;
+  /** Reads a range that is not empty, and lies within the key's value. */
+  getRange(key: string, range: ByteRange): Promise<Readable | undefined>;
   size(key: string): Promise<number | undefined>;
   /**
    * Replaces the key's value. If `body` throws, even after its last byte, nothing changes and the error is rethrown.

@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { type FileHandle, link, mkdir, open, readdir, rename, rm, rmdir, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import type { Readable } from 'node:stream';
+import type { ByteRange } from '../api/manifest.ts';
 import { type Blob, checkedKey, type Draft, type Store, type StoreEntry } from './store.ts';
 
 /** With Node's usual 64 KiB, a download spends most of its time between reads. */
@@ -30,13 +32,19 @@ export class VolumeStore implements Store {
     const file = await open(this.#path(key)).catch(ifMissing);
     if (!file) return undefined;
     try {
-      const { size } = await file.stat();
+      const { size, mtimeMs, ino } = await file.stat();
       const highWaterMark = Math.min(size + 1, READ_BYTES);
-      return { size, body: file.createReadStream({ highWaterMark }), pieces: () => piecesOf(file, highWaterMark) };
+      const body = file.createReadStream({ highWaterMark });
+      return { size, version: `${ino}-${mtimeMs}`, body, pieces: () => piecesOf(file, highWaterMark) };
     } catch (error) {
       await file.close();
       throw error;
     }
+  }
+
+  async getRange(key: string, { start, end }: ByteRange): Promise<Readable | undefined> {
+    const file = await open(this.#path(key)).catch(ifMissing);
+    return file?.createReadStream({ start, end: end - 1, highWaterMark: READ_BYTES });
   }
 
   async size(key: string): Promise<number | undefined> {

@@ -8,6 +8,6 @@ const server = createGateway({
   revisions: new Revisions(await openStore(JSON.parse(process.argv[2])), ''),
   authorize: async (pod) => ({ namespace: 'bench', job: 'bench', pod }),
   archiveBytes: Number.POSITIVE_INFINITY,
-  images: { uploaded: async () => {} },
+  images: { scan: async () => {} },
   log: pino({ level: 'error' }),
 }).listen(0, '127.0.0.1', () => console.log(`http://127.0.0.1:${server.address().port}`));

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ListObjectsV2Command } from '@aws-sdk/client-s3';
 import { fileNames, revisionOf } from '../../src/api/artifact.ts';
-import { uploadRevision } from '../../src/operator/gateway/client.ts';
+import { uploadRevision } from '../../src/builder/pod/upload.ts';
 import { openStore } from '../../src/store/open.ts';
 import { Revisions } from '../../src/store/revisions.ts';
 import { serveS3 } from '../cluster/support/s3.ts';

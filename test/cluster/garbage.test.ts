@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { globSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
+import { filesOf } from '../../src/api/manifest.ts';
 import { TOKEN_AUDIENCE } from '../../src/builder/pod/contract.ts';
-import { filePath } from '../../src/operator/gateway/protocol.ts';
-import { filesOf } from '../../src/store/layout.ts';
+import { filePath } from '../../src/builder/pod/upload.ts';
 import { sampleRevision } from '../store/samples.ts';
 import { makeWheel } from '../support/wheels.ts';
 import { shellApplication, untilState } from './support/applications.ts';

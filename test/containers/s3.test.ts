@@ -15,8 +15,9 @@ import {
 } from '@aws-sdk/client-s3';
 import { GenericContainer, Wait } from 'testcontainers';
 import { beforeAll, expect, test, vi } from 'vitest';
+import { filesOf } from '../../src/api/manifest.ts';
 import { Sweeper } from '../../src/operator/garbage/sweep.ts';
-import { fileKey, filesOf } from '../../src/store/layout.ts';
+import { fileKey } from '../../src/store/layout.ts';
 import { openStore } from '../../src/store/open.ts';
 import { Revisions } from '../../src/store/revisions.ts';
 import { S3Store } from '../../src/store/s3.ts';

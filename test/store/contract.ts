@@ -1,12 +1,13 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
 import { beforeEach, describe, expect, test } from 'vitest';
+import { fileOf, filesOf } from '../../src/api/manifest.ts';
 import type { StoreConfig } from '../../src/store/config.ts';
-import { encodeRecord, FORMAT_KEY, filesOf } from '../../src/store/layout.ts';
+import { encodeRecord, FORMAT_KEY } from '../../src/store/layout.ts';
 import { openStore } from '../../src/store/open.ts';
 import { Revisions } from '../../src/store/revisions.ts';
 import type { Store } from '../../src/store/store.ts';
-import { chunks, sampleRevision, storeRevision } from './samples.ts';
+import { chunks, sampleLayer, sampleRevision, storedBytes, storeRevision, uploaderIn } from './samples.ts';
 
 const MIB = 1024 * 1024;
 const GATEWAY = 'http://gateway.test';
@@ -23,6 +24,7 @@ export function storeContract(emptyStore: () => Promise<StoreConfig>) {
     revisions = new Revisions(store, GATEWAY);
   });
   const read = async (key: string) => buffer((await store.get(key))?.body ?? expect.fail(`${key} is missing`));
+  const receive = (file, body) => revisions.uploads.receive(uploaderIn('team'), file, () => body);
   const sha256 = (bytes: Buffer) => createHash('sha256').update(bytes).digest('hex');
 
   describe('blobs', () => {
@@ -46,6 +48,21 @@ export function storeContract(emptyStore: () => Promise<StoreConfig>) {
       }
       await expect(store.put('key', failing())).rejects.toThrow('cut off');
       expect(String(await read('key'))).toBe('before');
+    });
+
+    test('a range is read alone, and a write changes the version', async () => {
+      await store.put('key', Buffer.from('0123456789'));
+      expect(String(await buffer(await store.getRange('key', { start: 2, end: 5 })))).toBe('234');
+      expect(await store.getRange('no/such', { start: 0, end: 1 })).toBeUndefined();
+      const version = async () => {
+        const blob = await store.get('key');
+        blob.body.destroy();
+        return blob.version;
+      };
+      const before = await version();
+      expect(await version()).toBe(before);
+      await store.put('key', Buffer.from('9876543210'));
+      expect(await version()).not.toBe(before);
     });
 
     test('put replaces, and putIfAbsent does not', async () => {
@@ -73,9 +90,9 @@ export function storeContract(emptyStore: () => Promise<StoreConfig>) {
     });
 
     test('a store in a later format is refused', async () => {
-      expect(JSON.parse(String(await read(FORMAT_KEY)))).toEqual({ formatVersion: 1 });
-      await store.put(FORMAT_KEY, encodeRecord({ formatVersion: 2 }));
-      await expect(openStore(config)).rejects.toThrow(/has format 2.*Upgrade sparkenv/);
+      expect(JSON.parse(String(await read(FORMAT_KEY)))).toEqual({ formatVersion: 2 });
+      await store.put(FORMAT_KEY, encodeRecord({ formatVersion: 3 }));
+      await expect(openStore(config)).rejects.toThrow(/has format 3.*Upgrade sparkenv/);
     });
   });
 
@@ -94,8 +111,8 @@ export function storeContract(emptyStore: () => Promise<StoreConfig>) {
     test('there is no revision until all three files are there', async () => {
       const { manifest, bytes, revision } = sampleRevision();
       for (const file of filesOf(manifest)) {
-        await expect(revisions.commit('team', manifest)).rejects.toThrow(`${file.name} has not been uploaded`);
-        await revisions.receive('team', file, chunks(bytes[file.name]));
+        expect(await revisions.uploads.commit(uploaderIn('team'), manifest)).toContainEqual(file);
+        await receive(file, chunks(bytes[file.name]));
         expect(await revisions.artifact('team', revision)).toBeUndefined();
       }
     });
@@ -103,11 +120,9 @@ export function storeContract(emptyStore: () => Promise<StoreConfig>) {
     test('a file with the wrong bytes or size is not kept', async () => {
       const { manifest, bytes } = sampleRevision();
       const [archive] = filesOf(manifest);
-      await expect(revisions.receive('team', archive, chunks(randomBytes(archive.size)))).rejects.toThrow('digest');
-      await expect(revisions.receive('team', archive, chunks(bytes[archive.name].subarray(1)))).rejects.toThrow(
-        'bytes',
-      );
-      expect(await revisions.read('team', archive)).toBeUndefined();
+      await expect(receive(archive, chunks(randomBytes(archive.size)))).rejects.toThrow('digest');
+      await expect(receive(archive, chunks(bytes[archive.name].subarray(1)))).rejects.toThrow('bytes');
+      expect(await storedBytes(revisions, 'team', archive)).toBeUndefined();
     });
 
     test('uploads of one archive, racing or later, all get one token and the first lock', async () => {
@@ -117,8 +132,17 @@ export function storeContract(emptyStore: () => Promise<StoreConfig>) {
       artifacts.push(await upload('later'));
       expect(new Set(artifacts.map(({ url }) => url)).size).toBe(1);
       const [, , namespace, revision, token, name] = new URL(artifacts[0].lockUrl).pathname.split('/');
-      const lock = await revisions.read('team', await revisions.find({ namespace, revision, token, name }));
-      expect(String(await buffer(lock.body))).toMatch(/^[a-f]$/);
+      const lock = await storedBytes(revisions, 'team', await revisions.find({ namespace, revision, token, name }));
+      expect(String(lock)).toMatch(/^[a-f]$/);
+    });
+
+    test('layers are joined for a download, and into one object for s3a', async () => {
+      const sample = sampleRevision({ layers: [sampleLayer(9 * MIB), sampleLayer(), sampleLayer(2 * MIB)] });
+      const { digest } = await storeRevision(revisions, 'team', sample);
+      const archive = fileOf(sample.manifest, 'archive');
+      expect(`sha256:${sha256(await storedBytes(revisions, 'team', archive))}`).toBe(digest);
+      const { url } = await new Revisions(store, GATEWAY, { s3a: 's3a://b' }).artifact('team', sample.revision, 's3a');
+      expect(`sha256:${sha256(await read(url.replace('s3a://b/', '')))}`).toBe(digest);
     });
 
     test('namespaces share neither revisions, inputs nor tokens', async () => {

@@ -54,8 +54,7 @@ test.each([
 
 test('a damaged claim is replaced, and then holds the build as before', async () => {
   const { store, upload, build, artifact } = await setUp();
-  for (const role of ['revision', 'archive', 'lock', 'sbom'])
-    await store.put(claimKey(UPLOADER, role), Buffer.from('{'));
+  await store.put(claimKey(UPLOADER), Buffer.from('{'));
   expect(await build()).toEqual(artifact);
   await expect(upload()).rejects.toThrow('409');
 });

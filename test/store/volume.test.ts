@@ -1,11 +1,12 @@
 import { readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { fileKey, filesOf, revisionKey } from '../../src/store/layout.ts';
+import { filesOf } from '../../src/api/manifest.ts';
+import { fileKey, revisionKey } from '../../src/store/layout.ts';
 import { openStore } from '../../src/store/open.ts';
 import { Revisions } from '../../src/store/revisions.ts';
 import { storeContract } from './contract.ts';
-import { sampleRevision, storeRevision, testFolder } from './samples.ts';
+import { sampleRevision, storeRevision, testFolder, uploaderIn } from './samples.ts';
 
 storeContract(async () => ({ type: 'volume', path: await testFolder() }));
 
@@ -18,7 +19,7 @@ async function volume() {
 test('drafts are removed, whether the write or the whole process failed', async () => {
   const { path, revisions } = await volume();
   const [archive] = filesOf(sampleRevision().manifest);
-  await expect(revisions.receive('team', archive, [Buffer.from('short')])).rejects.toThrow();
+  await expect(revisions.uploads.receive(uploaderIn('team'), archive, () => [Buffer.from('short')])).rejects.toThrow();
   expect(await readdir(join(path, '.incoming'))).toEqual([]);
   await writeFile(join(path, '.incoming', 'left-by-a-crash'), 'x');
   await openStore({ type: 'volume', path });

@@ -1,4 +1,4 @@
-/** The steps of a build pod that work only with its volumes. The upload step is in cli/commands/job.ts. */
+/** The steps of a build pod that work only with its volumes. The upload step is in upload.ts. */
 import { constants } from 'node:fs';
 import { chmod, cp, open, readdir, readFile, stat, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';

@@ -1,7 +1,5 @@
-import { readFile, writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { writeFile } from 'node:fs/promises';
 import { Failure } from '../../api/failure.ts';
-import { formatSize } from '../../api/size.ts';
 import {
   IMAGE_PYTHON_TOOLS,
   IMAGE_TOOLS,
@@ -10,12 +8,10 @@ import {
   REPORT_BYTES,
   REPORT_PATH,
   type StepReport,
-  TOKEN_FILE,
-  VARIABLES,
 } from '../../builder/pod/contract.ts';
-import { buildStep, type Container, inspectStep, prepareStep, readBuilt, verifyStep } from '../../builder/pod/steps.ts';
+import { buildStep, type Container, inspectStep, prepareStep, verifyStep } from '../../builder/pod/steps.ts';
+import { uploadStep } from '../../builder/pod/upload.ts';
 import { redact } from '../../dependencies/urls/credentials.ts';
-import { uploadRevision } from '../../operator/gateway/client.ts';
 import { showProgress } from '../progress.ts';
 
 const STEPS: Record<PodStep, (container: Container) => Promise<StepReport>> = {
@@ -54,18 +50,6 @@ export async function runStep(step: PodStep, container: Container): Promise<Step
     container.log(redact(String((error as Error).stack)));
     return { failure: { reason: 'BuildFailed', message: redact(`The ${step} step failed: ${error}`) } };
   }
-}
-
-async function uploadStep({ mounts, env, log }: Container): Promise<StepReport> {
-  const { facts, jars } = await readBuilt(mounts.output);
-  const gateway = env[VARIABLES.gateway];
-  if (!gateway) throw new Failure('UploadFailed', `${VARIABLES.gateway} is not set. The operator starts this step.`);
-  log(`Uploading ${formatSize(facts.size)}`);
-  // The token is read again for each request, because the kubelet renews it.
-  const token = (): Promise<string> => readFile(join(mounts.credential, TOKEN_FILE), 'utf8');
-  await uploadRevision({ gateway, token, facts, jars, folder: mounts.output });
-  log('Uploaded');
-  return { facts };
 }
 
 /**

@@ -35,7 +35,13 @@ export function decideSweep(snapshot: SweepSnapshot, before: Marks, clock: Sweep
     const times = [new Date(mark), ...item.entries.map(({ modified }) => modified)];
     if (times.every((time) => isPastGrace(time, clock))) decision.due.push(item);
   }
-  return decision;
+  const needed = layersNeeded(snapshot.items, new Set(decision.due));
+  return { ...decision, due: decision.due.filter(({ id }) => !needed.has(id)) };
+}
+
+/** The ids of the layers that are still needed once the items in `without` are gone. */
+export function layersNeeded(items: StoredItem[], without: Set<StoredItem>): Set<string> {
+  return new Set(items.flatMap((item) => (without.has(item) ? [] : (item.layers ?? []))));
 }
 
 /** Picks the unfinished writes that no running build will finish. */
@@ -46,11 +52,14 @@ export function abandonedDrafts(
   clock: SweepClock,
 ): Draft[] {
   const uploading = revisionsBeingUploaded(snapshot);
+  const layers = layersNeeded(snapshot.items, new Set(unused(snapshot)));
   return drafts.filter(({ key, started }) => {
     if (!isPastGrace(started, clock)) return false;
     if (key === undefined) return true;
     const owner = ownerOf(key);
-    return owner?.kind === 'revision' && includes(owner.namespace) && !uploading.has(revisionNameOf(owner));
+    if (!owner || !includes(owner.namespace)) return false;
+    if (owner.kind === 'layer') return !layers.has(owner.id);
+    return owner.kind === 'revision' && !uploading.has(revisionNameOf(owner));
   });
 }
 
@@ -68,9 +77,14 @@ function unused(snapshot: SweepSnapshot): StoredItem[] {
         return committed.has(revisionNameOf(item));
       case 'claim':
         return references.jobs.has(`${item.namespace}/${item.job}`);
+      case 'layer':
+        // A layer is used only through the items that need it.
+        return false;
     }
   };
-  return items.filter((item) => !isUsed(item));
+  const idle = items.filter((item) => !isUsed(item));
+  const layers = layersNeeded(items, new Set(idle));
+  return idle.filter(({ id }) => !layers.has(id));
 }
 
 /** The revisions that running builds have begun to upload. No status names them yet. */

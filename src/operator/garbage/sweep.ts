@@ -7,7 +7,14 @@ import { CLUSTERS, encodeRecord, ifDamaged, MARKS_KEY, Marks, readRecord } from 
 import { reinstate, remove, retire } from '../../store/removal.ts';
 import type { OperatorContext } from '../context.ts';
 import type { SweepResult } from '../metrics.ts';
-import { abandonedDrafts, decideSweep, type References, type SweepClock, type SweepSnapshot } from './decide.ts';
+import {
+  abandonedDrafts,
+  decideSweep,
+  layersNeeded,
+  type References,
+  type SweepClock,
+  type SweepSnapshot,
+} from './decide.ts';
 import { readReferences } from './references.ts';
 
 const NAMESPACE_OBJECTS: Resource<KubeObject> = { apiVersion: 'v1', kind: 'Namespace', plural: 'namespaces' };
@@ -68,8 +75,8 @@ export class Sweeper {
     const { store, metrics } = this.#context;
     const { items, bytes } = await takeInventory(store, this.#managesNamespace);
     metrics.stored(bytes);
-    // A revision that is still retired was left by an interrupted sweep.
-    for (const each of items) if (each.kind === 'revision' && each.retired) await reinstate(store, each);
+    // An item that is still retired was left by an interrupted sweep.
+    for (const each of items) if ('retired' in each && each.retired) await reinstate(store, each);
     if (!(await this.#isSoleWriter())) {
       await this.#forgetMarks();
       return 'Blocked';
@@ -107,9 +114,15 @@ export class Sweeper {
       const { items } = await takeInventory(store, this.#managesNamespace);
       const snapshot: SweepSnapshot = { items, references: await this.#readReferences() };
       const decision = decideSweep(snapshot, marks, clock);
-      for (const item of decision.due) {
+      const wasDue = new Set(due.map(({ id }) => id));
+      const deleted = new Set<StoredItem>();
+      let needed: Set<string> | undefined;
+      for (const item of decision.due.filter(({ id }) => wasDue.has(id))) {
         this.#signal.throwIfAborted();
-        if (!(await remove(store, item))) continue;
+        // The layers come last. A revision that turned out to stay keeps its own.
+        if (item.kind === 'layer') needed ??= layersNeeded(items, deleted);
+        if (needed?.has(item.id) || !(await remove(store, item))) continue;
+        deleted.add(item);
         delete decision.marks[item.id];
         const bytes = item.entries.reduce((sum, { size }) => sum + size, 0);
         freed += bytes;

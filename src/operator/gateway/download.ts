@@ -1,7 +1,6 @@
 import type { ServerResponse } from 'node:http';
-import { extname } from 'node:path';
 import type { Logger } from 'pino';
-import type { RevisionFile } from '../../store/layout.ts';
+import type { RevisionFile, ServedFile } from '../../api/manifest.ts';
 import type { DownloadLink, Revisions } from '../../store/revisions.ts';
 import { type IdleConnections, reset } from './connections.ts';
 import { type Download, DownloadQueue } from './download-queue.ts';
@@ -9,17 +8,26 @@ import type { GatewayLimits } from './limits.ts';
 import type { LinkLookups } from './lookups.ts';
 import { Refusal } from './protocol.ts';
 
-const CONTENT_TYPES: Record<string, string> = {
-  '.gz': 'application/gzip',
+/** By the end of a file's name. Archives and layers are gzip. */
+const CONTENT_TYPES = Object.entries({
   '.zip': 'application/zip',
   '.jar': 'application/java-archive',
   '.toml': 'application/toml',
-  '.json': 'application/vnd.cyclonedx+json',
-};
+  '.cdx.json': 'application/vnd.cyclonedx+json',
+  '.json': 'application/json',
+});
+
+export interface DownloadSettings {
+  revisions: Revisions;
+  /** Asked about a link whose revision has no record. If it answers true, the revision is on its way back. */
+  onUnknown?: ((link: DownloadLink) => Promise<boolean>) | undefined;
+  log: Logger;
+}
 
 /** Serves the files of revisions to anyone who has a download URL. */
 export class Downloads {
   readonly #revisions: Revisions;
+  readonly #onUnknown: DownloadSettings['onUnknown'];
   readonly #log: Logger;
   readonly #limits: GatewayLimits;
   readonly #connections: IdleConnections;
@@ -27,12 +35,13 @@ export class Downloads {
   readonly #queue: DownloadQueue;
 
   constructor(
-    { revisions, log }: { revisions: Revisions; log: Logger },
+    { revisions, onUnknown, log }: DownloadSettings,
     limits: GatewayLimits,
     connections: IdleConnections,
     lookups: LinkLookups,
   ) {
     this.#revisions = revisions;
+    this.#onUnknown = onUnknown;
     this.#log = log;
     this.#limits = limits;
     this.#connections = connections;
@@ -42,7 +51,11 @@ export class Downloads {
 
   async serve(link: DownloadLink, response: ServerResponse): Promise<void> {
     const { socket } = response.req;
-    const file = await this.#lookups.run(['download', link], socket, () => this.#revisions.find(link));
+    const file = await this.#lookups.run(['download', link], socket, async () => {
+      const found = await this.#revisions.find(link);
+      if (found !== 'unknown') return found;
+      if (await this.#onUnknown?.(link)) throw lost();
+    });
     // A wrong token gets the same answer as a wrong name, so that the client learns nothing.
     if (!file || socket.destroyed) {
       throw new Refusal(404, 'There is no such file. The URL is in the status of its PythonEnvironment.');
@@ -51,7 +64,7 @@ export class Downloads {
   }
 
   /** Sends a file in its turn. If that fails midway it throws, and leaves the connection for the caller to reset. */
-  async send(namespace: string, file: RevisionFile, response: ServerResponse): Promise<void> {
+  async send(namespace: string, file: ServedFile, response: ServerResponse): Promise<void> {
     // The connection is not reused, so the download's place in the queue is freed when the connection closes.
     response.setHeader('connection', 'close');
     const download = await this.#waitForTurn(namespace, file, response);
@@ -96,47 +109,44 @@ export class Downloads {
     }).finally(() => clearInterval(keepWaiting));
   }
 
-  async #transfer(file: RevisionFile, download: Download, response: ServerResponse): Promise<void> {
-    const blob = await this.#revisions.read(download.namespace, file);
-    if (!blob) throw new Error(`the store has lost ${file.name}`);
+  async #transfer(file: ServedFile, download: Download, response: ServerResponse): Promise<void> {
     // The client may leave while the store has stalled.
-    response.once('close', () => blob.body.destroy());
-    try {
-      if (blob.size !== file.size)
-        throw new Error(`the store has ${blob.size} bytes of ${file.name}, not ${file.size}`);
+    const left = new AbortController();
+    response.once('close', () => left.abort());
+    if (!(await this.#revisions.has(download.namespace, file))) throw lost();
+    // The headers wait for the first piece, so that a failure before it can still be told by its status.
+    const writeHead = (): ServerResponse =>
       response.writeHead(200, {
-        'content-type': CONTENT_TYPES[extname(file.name)],
+        'content-type': contentTypeOf(file.name),
         'content-length': file.size,
         etag: `"${file.digest}"`,
         'cache-control': 'private, max-age=31536000, immutable',
       });
-      if (response.req.method === 'HEAD' || file.size === 0) response.flushHeaders();
-      else await write(blob.pieces?.() ?? blob.body, file.size, download, response);
-    } finally {
-      blob.body.destroy();
+    if (response.req.method === 'HEAD' || file.size === 0) return writeHead().flushHeaders();
+
+    // A write to a closed connection may never call back.
+    let resume = (): void => {};
+    response.once('close', () => resume());
+    for await (const piece of this.#revisions.read(download.namespace, file, { signal: left.signal })) {
+      if (response.destroyed) throw new Error('the client left');
+      if (!response.headersSent) writeHead();
+      download.blockedMs = 0;
+      await new Promise<void>((resolve) => {
+        resume = resolve;
+        response.write(piece, () => resolve());
+      });
+      download.blockedMs = undefined;
     }
   }
 }
 
-async function write(
-  pieces: AsyncIterable<Buffer>,
-  size: number,
-  download: Download,
-  response: ServerResponse,
-): Promise<void> {
-  // A write to a closed connection may never call back.
-  let resume = (): void => {};
-  response.once('close', () => resume());
-  let sent = 0;
-  for await (const piece of pieces) {
-    sent += piece.length;
-    if (sent > size || response.destroyed) break;
-    download.blockedMs = 0;
-    await new Promise<void>((resolve) => {
-      resume = resolve;
-      response.write(piece, () => resolve());
-    });
-    download.blockedMs = undefined;
-  }
-  if (sent !== size) throw new Error(`the store gave ${sent} bytes of ${size}`);
+function contentTypeOf(name: string): string {
+  return CONTENT_TYPES.find(([ending]) => name.endsWith(ending))?.[1] ?? 'application/gzip';
+}
+
+function lost(): Refusal {
+  return new Refusal(
+    503,
+    "The store has lost this file. Its PythonEnvironment's events say whether it is built again.",
+  );
 }

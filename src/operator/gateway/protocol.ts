@@ -1,5 +1,4 @@
 /** The gateway's URL paths. They contain only unreserved characters, so they are never percent-decoded. */
-import type { RevisionFile } from '../../store/layout.ts';
 import { DOWNLOAD_PREFIX, type DownloadLink } from '../../store/revisions.ts';
 import { REPOSITORY_PREFIX, type RegistryRoute, registryRouteOf } from './registry-paths.ts';
 
@@ -8,13 +7,11 @@ const NAME = '(?<name>[a-z0-9.]{1,64}|[A-Za-z0-9][\\w.-]{0,195}\\.jar)';
 const DOWNLOAD = new RegExp(
   `^/${DOWNLOAD_PREFIX}/(?<namespace>[a-z0-9][a-z0-9-]{0,62})/${REVISION}/(?<token>[0-9a-f]{32})/${NAME}$`,
 );
-const UPLOAD = new RegExp(
-  `^/uploads/${REVISION}(?:(?:/jars/(?<position>\\d{1,3}))?/(?<sha256>[0-9a-f]{64})/${NAME})?$`,
-);
+/** Older builds put a jar's number in its path, which says nothing that the manifest does not. */
+const UPLOAD = new RegExp(`^/uploads/${REVISION}(?:(?:/jars/\\d{1,3})?/(?<sha256>[0-9a-f]{64})/${NAME})?$`);
 
 export type UploadRoute =
-  | { kind: 'file'; revision: string; digest: string; name: string; position?: number }
-  | { kind: 'commit'; revision: string };
+  { kind: 'file'; revision: string; digest: string; name: string } | { kind: 'commit'; revision: string };
 
 export type Route = { kind: 'download'; link: DownloadLink } | UploadRoute | RegistryRoute;
 
@@ -26,10 +23,10 @@ export function routeOf(url: string): Route | undefined {
   const [path = ''] = url.split('?');
   const download = DOWNLOAD.exec(path)?.groups;
   if (download) return { kind: 'download', link: download as unknown as DownloadLink };
-  const { revision, position, sha256, name } = UPLOAD.exec(path)?.groups ?? {};
+  const { revision, sha256, name } = UPLOAD.exec(path)?.groups ?? {};
   if (!revision) return registryRouteOf(path);
   if (!name) return { kind: 'commit', revision };
-  return { kind: 'file', revision, digest: `sha256:${sha256}`, name, ...(position && { position: Number(position) }) };
+  return { kind: 'file', revision, digest: `sha256:${sha256}`, name };
 }
 
 const TOKENS = new RegExp(`(/(?:${DOWNLOAD_PREFIX}|${REPOSITORY_PREFIX})/[a-z0-9-]+/[0-9a-f]{12}/)[0-9a-f]{32}`, 'g');
@@ -37,15 +34,6 @@ const TOKENS = new RegExp(`(/(?:${DOWNLOAD_PREFIX}|${REPOSITORY_PREFIX})/[a-z0-9
 /** Masks download and image tokens in a log line. Errors, such as the API server's, may quote a value that holds one. */
 export function maskDownloadTokens(text: string): string {
   return text.replace(TOKENS, '$1***');
-}
-
-export function commitPath(revision: string): string {
-  return `/uploads/${revision}`;
-}
-
-export function filePath({ revision, digest, name, position }: RevisionFile): string {
-  const jar = position === undefined ? '' : `/jars/${position}`;
-  return `${commitPath(revision)}${jar}/${digest.replace('sha256:', '')}/${name}`;
 }
 
 /** An HTTP error response, with a message for the client. */

@@ -2,9 +2,11 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Logger } from 'pino';
-import { UploadRejection } from '../../store/revisions.ts';
+import { Failure } from '../../api/failure.ts';
+import { BadFile } from '../../store/blobs.ts';
+import { UploadRejection } from '../../store/uploads.ts';
 import { IdleConnections, reset } from './connections.ts';
-import { Downloads } from './download.ts';
+import { type DownloadSettings, Downloads } from './download.ts';
 import { GATEWAY_LIMITS, type GatewayLimits } from './limits.ts';
 import { LinkLookups } from './lookups.ts';
 import { isUpload, Refusal, type Route, routeOf } from './protocol.ts';
@@ -12,17 +14,16 @@ import { Registry } from './registry.ts';
 import { receiveUpload, type UploadSettings } from './upload.ts';
 import { type Authorize, UploadGate } from './upload-gate.ts';
 
-export interface GatewayOptions extends UploadSettings {
+export interface GatewayOptions extends UploadSettings, DownloadSettings {
   /** Checks an upload's token. Downloads never call it. */
   authorize: Authorize;
-  log: Logger;
 }
 
 export function createGateway(options: GatewayOptions, limits: GatewayLimits = GATEWAY_LIMITS): Server {
   const connections = new IdleConnections(limits.connections);
   const lookups = new LinkLookups(limits.lookupsPerAddress);
   const downloads = new Downloads(options, limits, connections, lookups);
-  const registry = options.images && new Registry(options.revisions, lookups, downloads);
+  const registry = options.images && new Registry(options.revisions, options.images, lookups, downloads);
   const uploadGate = new UploadGate(options.authorize, limits, connections);
 
   const serve = async (route: Route | undefined, response: ServerResponse): Promise<void> => {
@@ -76,7 +77,7 @@ function describe(route: Route | undefined): object {
 
 function fail(error: unknown, response: ServerResponse, limits: GatewayLimits, log: Logger): void {
   const { req: request } = response;
-  const refusal = refusalFor(error);
+  const refusal = refusalFor(error, request);
   if (request.socket.destroyed) {
     log[error instanceof Refusal ? 'debug' : 'info']('the client went away');
     return;
@@ -87,6 +88,7 @@ function fail(error: unknown, response: ServerResponse, limits: GatewayLimits, l
   if (response.headersSent) {
     reset(request.socket);
   } else {
+    if (refusal.status === 503) response.setHeader('retry-after', 5);
     response.writeHead(refusal.status, { 'content-type': 'text/plain; charset=utf-8' }).end(`${refusal.message}\n`);
     request.resume();
     if (!request.complete) setTimeout(() => request.complete || reset(request.socket), limits.refusedBodyMs).unref();
@@ -101,9 +103,11 @@ function isAnonymous({ status }: Refusal, { method, headers }: IncomingMessage):
   return method !== 'PUT' || [404, 405, 429].includes(status) || !/^Bearer \S+$/i.test(headers.authorization ?? '');
 }
 
-function refusalFor(error: unknown): Refusal {
+function refusalFor(error: unknown, { method }: IncomingMessage): Refusal {
   if (error instanceof Refusal) return error;
-  if (error instanceof UploadRejection) return new Refusal(error.kind === 'corrupt' ? 422 : 409, `${error.message}.`);
+  if (error instanceof UploadRejection) return new Refusal(error.kind === 'busy' ? 429 : 409, `${error.message}.`);
+  if (error instanceof BadFile && method === 'PUT') return new Refusal(422, `${error.message}.`);
+  if (error instanceof Failure && error.reason === 'LimitExceeded') return new Refusal(413, error.message);
   if (['ENOSPC', 'EDQUOT'].includes((error as NodeJS.ErrnoException).code ?? '')) {
     return new Refusal(507, "The store is full. Enlarge the operator's volume.");
   }

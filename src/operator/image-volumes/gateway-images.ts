@@ -63,8 +63,8 @@ export class GatewayImages implements ImageVolumes {
     );
   }
 
-  /** Scans a revision that was just uploaded, so that its first pod can mount it. */
-  async uploaded(namespace: string, revision: string): Promise<void> {
+  /** Scans a revision that was just uploaded, so that its first pod can mount it, or one whose scan was lost. */
+  async scan(namespace: string, revision: string): Promise<void> {
     await within(UPLOAD_WAIT_MS, this.#parts.scanner.scan(namespace, revision));
   }
 
@@ -88,7 +88,7 @@ export class GatewayImages implements ImageVolumes {
     }
   }
 
-  /** Undefined if the archive has yet to be scanned. Nothing is cached: a revision that is built again has a new token. */
+  /** Undefined if the archive has yet to be scanned. Nothing is cached: a revision that is built again may have a new token. */
   async #read(namespace: string, revision: string): Promise<ImageVolume | undefined> {
     const stored = await this.#parts.revisions.image(namespace, revision);
     if (!stored) return { obstacle: `the store has no tar.gz of revision ${revision}` };

@@ -1,5 +1,5 @@
 /**
- * A revision as an OCI image, whose one layer is the archive. Pods name the manifest by its digest, so a later release
+ * A revision as an OCI image, whose layers are the archive's. Pods name the manifest by its digest, so a later release
  * must give the same bytes for the same revision.
  */
 import { createHash } from 'node:crypto';
@@ -21,23 +21,24 @@ interface ImageDocument {
 export type Image = { manifest: ImageDocument; config: ImageDocument } | { obstacle: string };
 
 /** Undefined until the archive has been scanned. */
-export function imageOf({ namespace, archive, platform, layer }: StoredImage): Image | undefined {
-  if (!layer) return undefined;
-  if ('obstacle' in layer) return { obstacle: layer.obstacle };
+export function imageOf({ namespace, archive, layers, platform, scan }: StoredImage): Image | undefined {
+  if (!scan) return undefined;
+  if ('obstacle' in scan) return { obstacle: scan.obstacle };
   const architecture = architectureOfPlatform(platform);
   if (!architecture) return { obstacle: 'the archive does not say which CPU it is for' };
   const config = documentOf(MEDIA_TYPES.config, {
     architecture,
     os: 'linux',
-    // A runtime takes equal configs for one image, and may then report it to one namespace under another's name.
+    // containerd treats two images with the same config as one image, and may then report it to one namespace under
+    // another's name.
     config: { Labels: { 'sparkenv.dev/namespace': namespace, 'sparkenv.dev/revision': archive.revision } },
-    rootfs: { type: 'layers', diff_ids: [layer.diffId] },
+    rootfs: { type: 'layers', diff_ids: scan.diffIds },
   });
   const manifest = documentOf(MEDIA_TYPES.manifest, {
     schemaVersion: 2,
     mediaType: MEDIA_TYPES.manifest,
     config: { mediaType: config.mediaType, digest: config.digest, size: config.bytes.length },
-    layers: [{ mediaType: MEDIA_TYPES.layer, digest: archive.digest, size: archive.size }],
+    layers: layers.map(({ digest, size }) => ({ mediaType: MEDIA_TYPES.layer, digest, size })),
   });
   return { manifest, config };
 }

@@ -1,11 +1,10 @@
-/** The child process that scans an archive. It reads the archive from stdin, and prints a layer record. */
+/** The child process that scans layers. It reads them from stdin, one after another, and prints what it finds. */
 import { createHash } from 'node:crypto';
-import type { Readable } from 'node:stream';
+import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { createGunzip } from 'node:zlib';
 import { Parser } from 'tar/parse';
 import { formatSize } from '../../api/size.ts';
-import type { LayerRecord } from '../../store/layout.ts';
 
 /** In an image's layer, a file with such a name is an order to delete another file. */
 const WHITEOUT = /(^|\/)\.wh\./;
@@ -14,21 +13,54 @@ const TAR_BLOCK = 512;
 
 type Finding = { diffId: string } | { obstacle: string };
 
-export async function printScan(maxBytes: number): Promise<void> {
-  console.log(JSON.stringify(await scanArchive(process.stdin, maxBytes)));
+/** `digest` is that of the bytes that were scanned. */
+export type LayerScan = Finding & { digest: string };
+
+/** The most that the layers may unpack to together, and how much they have so far. */
+interface Budget {
+  maxBytes: number;
+  usedBytes: number;
 }
 
-/** Gives up once the archive has unpacked to `maxBytes`. The record names the digest of the bytes that it was given. */
-export async function scanArchive(archive: Readable, maxBytes: number): Promise<LayerRecord> {
+export async function printScan(maxBytes: number, sizes: number[]): Promise<void> {
+  console.log(JSON.stringify(await scanLayers(process.stdin, sizes, maxBytes)));
+}
+
+/** Gives up once the layers have unpacked to `maxBytes`. */
+export async function scanLayers(
+  input: AsyncIterable<Buffer>,
+  sizes: number[],
+  maxBytes: number,
+): Promise<LayerScan[]> {
+  const pieces = input[Symbol.asyncIterator]();
+  let unread: Buffer = Buffer.alloc(0);
+  async function* take(size: number): AsyncGenerator<Buffer> {
+    for (let left = size; left > 0; ) {
+      if (unread.length === 0) unread = (await pieces.next()).value;
+      if (!unread) throw new Error('the input ended within a layer');
+      const piece = unread.subarray(0, left);
+      unread = unread.subarray(piece.length);
+      left -= piece.length;
+      yield piece;
+    }
+  }
+  const budget = { maxBytes, usedBytes: 0 };
+  const scans: LayerScan[] = [];
+  for (const size of sizes) scans.push(await scanLayer(Readable.from(take(size)), budget));
+  return scans;
+}
+
+async function scanLayer(layer: Readable, budget: Budget): Promise<LayerScan> {
   const hash = createHash('sha256');
   const gunzip = createGunzip({ chunkSize: 256 * 1024 });
-  archive.on('data', (piece) => hash.update(piece)).pipe(gunzip);
-  const scanned = scanTar(gunzip, maxBytes).finally(() => archive.unpipe(gunzip).resume());
-  const [finding] = await Promise.all([scanned, finished(archive)]);
-  return { archive: `sha256:${hash.digest('hex')}`, ...finding };
+  layer.on('data', (piece) => hash.update(piece)).pipe(gunzip);
+  const scanned = scanTar(gunzip, budget).finally(() => layer.unpipe(gunzip).resume());
+  const [finding] = await Promise.all([scanned, finished(layer)]);
+  return { digest: `sha256:${hash.digest('hex')}`, ...finding };
 }
 
-async function scanTar(tar: AsyncIterable<Buffer>, maxBytes: number): Promise<Finding> {
+async function scanTar(tar: AsyncIterable<Buffer>, budget: Budget): Promise<Finding> {
+  const { maxBytes } = budget;
   const hash = createHash('sha256');
   const invalid = 'the archive is not a valid tar.gz';
   let obstacle: string | undefined;
@@ -50,11 +82,10 @@ async function scanTar(tar: AsyncIterable<Buffer>, maxBytes: number): Promise<Fi
   // The parser would decompress a stream that starts as gzip does, past `maxBytes`. It skips one empty block.
   parser.write(Buffer.alloc(TAR_BLOCK));
 
-  let size = 0;
   try {
     for await (const piece of tar) {
-      size += piece.length;
-      if (size > maxBytes) return { obstacle: `the archive unpacks to more than ${formatSize(maxBytes)}` };
+      budget.usedBytes += piece.length;
+      if (budget.usedBytes > maxBytes) return { obstacle: `the archive unpacks to more than ${formatSize(maxBytes)}` };
       hash.update(piece);
       // The parser would keep in memory all that follows the end of the tar.
       if (!hasEnded) parser.write(piece);

@@ -1,16 +1,9 @@
 import { expect, test, vi } from 'vitest';
+import { filesOf } from '../../../src/api/manifest.ts';
 import { PIN_ANNOTATION, REVISION_LABEL } from '../../../src/api/names.ts';
 import { runSweeps, Sweeper } from '../../../src/operator/garbage/sweep.ts';
 import { createMetrics } from '../../../src/operator/metrics.ts';
-import {
-  claimKey,
-  fileKey,
-  filesOf,
-  inputsKey,
-  MARKS_KEY,
-  retiredKey,
-  revisionKey,
-} from '../../../src/store/layout.ts';
+import { claimKey, fileKey, inputsKey, MARKS_KEY, retiredKey, revisionKey } from '../../../src/store/layout.ts';
 import { openStore } from '../../../src/store/open.ts';
 import { Revisions } from '../../../src/store/revisions.ts';
 import { apiServer, capturedLog, eventually, testSignal } from '../../kube/api-server.ts';
@@ -154,8 +147,8 @@ test("a running build's upload stays however long it takes, and goes once it is 
   const { manifest, bytes, revision } = sampleRevision();
   const [archive] = filesOf(manifest);
   cluster.lists[ENVIRONMENTS] = [building];
-  await revisions.claim(UPLOADER, 'revision', { revision });
-  await revisions.receive('team', archive, chunks(bytes[archive.name]));
+  await revisions.uploads.claim(UPLOADER, revision, [archive]);
+  await revisions.uploads.receive(UPLOADER, archive, () => chunks(bytes[archive.name]));
   await sweep(0);
   await sweep(25);
   expect(await keys()).toEqual([fileKey('team', archive), expect.stringContaining('/uploads/')]);
@@ -201,7 +194,7 @@ test('a store that fails to answer deletes nothing, and a damaged record stops n
 
 test('damaged records of every kind are swept once nothing uses them', async () => {
   const { cluster, sweep, store, keys, artifact } = await setUp();
-  const damaged = [revisionKey('team', artifact.revision), inputsKey('team', INPUTS), claimKey(UPLOADER, 'lock')];
+  const damaged = [revisionKey('team', artifact.revision), inputsKey('team', INPUTS), claimKey(UPLOADER)];
   for (const key of damaged) await store.put(key, Buffer.from('{'));
   cluster.lists[ENVIRONMENTS] = [object({ status: { artifact } })];
   await sweep(0);

@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { commitPath } from '../../../src/operator/gateway/protocol.ts';
+import { commitPath } from '../../../src/builder/pod/upload.ts';
 import { sampleRevision } from '../../store/samples.ts';
 import { connectFrom, getRequest, stalledReaders } from './readers.ts';
 import { serveGateway } from './serve.ts';

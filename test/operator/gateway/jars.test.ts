@@ -4,7 +4,6 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { jarFolder } from '../../../src/api/artifact.ts';
 import { withinLimit } from '../../../src/operator/environments/history.ts';
-import { filePath } from '../../../src/operator/gateway/protocol.ts';
 import { takeInventory } from '../../../src/store/inventory.ts';
 import { fileKey } from '../../../src/store/layout.ts';
 import { remove, retire } from '../../../src/store/removal.ts';
@@ -21,7 +20,7 @@ async function withJars() {
   const folder = await writeRevision(sample);
   await mkdir(join(folder, jarFolder(revision)));
   for (const [name, bytes] of Object.entries(JARS)) await writeFile(join(folder, jarFolder(revision), name), bytes);
-  return { folder, jars: Object.keys(JARS) };
+  return { folder, jars: Object.entries(JARS).map(([name, bytes]) => ({ name, ...contentOf(bytes) })) };
 }
 
 test('each jar is served in order at a URL of its own, and is lost, restored and deleted with its revision', async () => {
@@ -46,7 +45,11 @@ test('each jar is served in order at a URL of its own, and is lost, restored and
 });
 
 test.each([
-  ['the quota', [undefined, { namespaceBytes: 5000 }], /^A jar has 2.9 KiB, and this namespace already uses/],
+  [
+    'the quota',
+    [undefined, { namespaceBytes: 5000 }],
+    /^The revision needs 6.9 KiB more, and this namespace already uses/,
+  ],
   ['the size limit, together', [5000], /^The jars have over 4.9 KiB/],
 ])('jars count towards %s', async (_, settings, message) => {
   const { upload } = await serveGateway(undefined, ...settings);
@@ -56,16 +59,20 @@ test.each([
   });
 });
 
-test('a build sends one jar for each position, in order', async () => {
-  const { url } = await serveGateway();
+test('a build of 3ff609e sends its files first, and each jar under its number', async () => {
+  const { url, revisions } = await serveGateway();
   const headers = { authorization: `Bearer ${CREDENTIAL}` };
-  const put = async (position, name, body = randomBytes(9)) =>
-    (await fetch(url + filePath({ ...fileOf(name, body), position }), { method: 'PUT', headers, body })).status;
-  expect(await put(1, 'b.jar')).toBe(409);
-  expect(await put(0, 'revision.json')).toBe(400);
-  expect(await put(undefined, 'a.jar')).toBe(400);
-  expect([await put(0, 'a.jar'), await put(0, 'a.jar'), await put(1, 'b.jar')]).toEqual([204, 409, 204]);
-  expect(await put(256, 'c.jar')).toBe(413);
+  const put = async (path, body) =>
+    (await fetch(`${url}/uploads/${revision}${path}`, { method: 'PUT', headers, body })).status;
+  const send = (folder, name, body) => put(`${folder}/${contentOf(body).digest.slice(7)}/${name}`, body);
+  for (const [name, body] of Object.entries(sample.bytes)) expect(await send('', name, body)).toBe(204);
+  for (const [position, [name, body]] of Object.entries(JARS).entries()) {
+    expect(await send(`/jars/${position}`, name, body)).toBe(204);
+    expect(await send(`/jars/${position}`, name, randomBytes(9))).toBe(409);
+  }
+  expect(await send('/jars/2', 'revision.json', randomBytes(9))).toBe(400);
+  expect(await put('', JSON.stringify({ ...sample.manifest, jars: (await withJars()).jars }))).toBe(204);
+  expect((await revisions.artifact('team', revision)).jarUrls).toHaveLength(2);
 });
 
 test("the upload follows no link in place of the jars' folder", async () => {

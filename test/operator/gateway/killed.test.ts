@@ -3,10 +3,10 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { request } from 'node:http';
 import { expect, onTestFinished, test } from 'vitest';
-import { filePath } from '../../../src/operator/gateway/protocol.ts';
-import { filesOf } from '../../../src/store/layout.ts';
+import { filesOf } from '../../../src/api/manifest.ts';
+import { filePath } from '../../../src/builder/pod/upload.ts';
 import { openStore } from '../../../src/store/open.ts';
-import { contentOf, sampleRevision, testFolder } from '../../store/samples.ts';
+import { contentOf, sampleRevision, storedBytes, testFolder } from '../../store/samples.ts';
 import { serveGateway, UPLOADER } from './serve.ts';
 
 const source = (path) => JSON.stringify(new URL(`../../../src/${path}.ts`, import.meta.url));
@@ -38,7 +38,7 @@ test('a kill during upload shows nothing and leaves nothing, and the build can s
   await once(gateway, 'exit');
 
   const { store, revisions, upload } = await serveGateway(await openStore({ type: 'volume', path }));
-  expect([await store.drafts(), await revisions.read('team', archive)]).toEqual([[], undefined]);
+  expect([await store.drafts(), await storedBytes(revisions, 'team', archive)]).toEqual([[], undefined]);
   const { url, digest, size } = await upload(sample);
   expect(contentOf(Buffer.from(await (await fetch(url)).arrayBuffer()))).toEqual({ digest, size });
 });

@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { pino } from 'pino';
 import { expect, test } from 'vitest';
-import { commitPath, filePath, maskDownloadTokens } from '../../../src/operator/gateway/protocol.ts';
-import { filesOf } from '../../../src/store/layout.ts';
+import { filesOf } from '../../../src/api/manifest.ts';
+import { commitPath, filePath } from '../../../src/builder/pod/upload.ts';
+import { maskDownloadTokens } from '../../../src/operator/gateway/protocol.ts';
 import { sampleRevision, storeRevision } from '../../store/samples.ts';
 import { CREDENTIAL, serveGateway, UPLOADER } from './serve.ts';
 

@@ -2,10 +2,10 @@ import { randomBytes, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { request } from 'node:http';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { filesOf } from '../../../src/api/manifest.ts';
+import { filePath } from '../../../src/builder/pod/upload.ts';
 import { Sweeper } from '../../../src/operator/garbage/sweep.ts';
-import { filePath } from '../../../src/operator/gateway/protocol.ts';
-import { filesOf } from '../../../src/store/layout.ts';
-import { Revisions } from '../../../src/store/revisions.ts';
+import { reserve } from '../../../src/store/quota.ts';
 import { apiServer, capturedLog, testSignal } from '../../kube/api-server.ts';
 import { sampleRevision } from '../../store/samples.ts';
 import { serveGateway } from './serve.ts';
@@ -56,7 +56,7 @@ test('an archive past the quota is refused before it is sent, and passes once th
   await expect(upload(next)).rejects.toMatchObject({
     ...OVER,
     message: expect.stringMatching(
-      /^The archive has 500.0 KiB, and this namespace already uses 700.0 KiB of its 1000.0 KiB in the store. Free 200.0 KiB: .*historyLimit.*26 h.*limits.namespaceBytes.*sparkenv.dev\/rebuild to a new value\.$/,
+      /^The revision needs 500.0 KiB more, and this namespace already uses 700.0 KiB of its 1000.0 KiB in the store. Free 200.. KiB: .*historyLimit.*26 h.*limits.namespaceBytes.*sparkenv.dev\/rebuild to a new value\.$/,
     ),
   });
   expect(sockets.map(({ bytesRead }) => bytesRead < 1000)).toEqual([true]);
@@ -122,8 +122,8 @@ test('two replicas that both saw room do not both take it', async () => {
     await bothCounted.promise;
     return put(key, body);
   });
-  const reserve = () => new Revisions(store, '').reserve(uploader(), filesOf(sample(600).manifest)[0], QUOTA);
-  expect((await Promise.all([reserve(), reserve()])).map(({ state }) => state)).toContain('contested');
+  const take = () => reserve(store, uploader(), filesOf(sample(600).manifest)[0], QUOTA);
+  expect(await Promise.all([take(), take()])).toContain(undefined);
 });
 
 test('a build has one upload under way: a second ends the first', async () => {
@@ -135,10 +135,10 @@ test('a build has one upload under way: a second ends the first', async () => {
 });
 
 test('files of no revision, and room that a killed replica held, count until they are swept', async () => {
-  const { upload, begin, store, revisions } = await replica();
+  const { upload, begin, store } = await replica();
   const unfinished = sample(400);
   await once((await begin(unfinished)).put.end(unfinished.bytes[unfinished.names.archive]), 'response');
-  await revisions.reserve(uploader(), filesOf(sample(400).manifest)[0], QUOTA);
+  await reserve(store, uploader(), filesOf(sample(400).manifest)[0], QUOTA);
   await expect(upload(sample(900))).rejects.toThrow('already uses 800.0 KiB');
   await sweepAt([1, 26], store, {});
   expect(await upload(sample(900))).toHaveProperty('url');

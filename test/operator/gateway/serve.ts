@@ -3,7 +3,7 @@ import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pino } from 'pino';
 import { onTestFinished, vi } from 'vitest';
-import { uploadRevision } from '../../../src/operator/gateway/client.ts';
+import { uploadRevision } from '../../../src/builder/pod/upload.ts';
 import { GATEWAY_LIMITS } from '../../../src/operator/gateway/limits.ts';
 import { createGateway } from '../../../src/operator/gateway/server.ts';
 import { openStore } from '../../../src/store/open.ts';
@@ -21,13 +21,19 @@ export async function writeRevision(sample) {
 }
 
 /** A gateway on loopback for the length of a test. CREDENTIAL writes for the namespace `team`. */
-export async function serveGateway(given?: Store, archiveBytes = 2 ** 30, { namespaceBytes, images, ...limits } = {}) {
+export async function serveGateway(
+  given?: Store,
+  archiveBytes = 2 ** 30,
+  { namespaceBytes, images, onUnknown, ...limits } = {},
+) {
   const store = given ?? (await openStore({ type: 'volume', path: await testFolder() }));
   const logged: string[] = [];
   const authorize = vi.fn(async (bearer) => (bearer === CREDENTIAL ? UPLOADER : undefined));
   const log = pino({ level: 'debug' }, { write: (line) => logged.push(line) });
+  const onLoss = vi.fn();
+  const own = Object.assign(new Revisions(store, '', { namespaceBytes }, log), { onLoss });
   const server = createGateway(
-    { revisions: new Revisions(store, '', {}, log), authorize, archiveBytes, namespaceBytes, images, log },
+    { revisions: own, authorize, archiveBytes, images, onUnknown, log },
     { ...GATEWAY_LIMITS, ...limits },
   );
   await once(server.listen(0, '127.0.0.1'), 'listening');
@@ -40,11 +46,13 @@ export async function serveGateway(given?: Store, archiveBytes = 2 ** 30, { name
       gateway: url,
       token: async () => `${CREDENTIAL}\n`,
       facts: sample.manifest.archive,
+      layers: sample.manifest.layers,
+      jars: sample.manifest.jars,
       folder: await writeRevision(sample),
       retryWaitsMs: [1, 1],
       ...overrides,
     });
     return revisions.artifact('team', sample.revision);
   }
-  return { url, server, store, revisions, authorize, logged, upload };
+  return { url, server, store, revisions, authorize, logged, onLoss, upload };
 }

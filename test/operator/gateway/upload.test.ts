@@ -4,9 +4,9 @@ import { mkdir, rename, symlink, writeFile } from 'node:fs/promises';
 import { request } from 'node:http';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { commitPath, filePath } from '../../../src/operator/gateway/protocol.ts';
-import { filesOf } from '../../../src/store/layout.ts';
-import { sampleRevision } from '../../store/samples.ts';
+import { filesOf } from '../../../src/api/manifest.ts';
+import { commitPath, filePath } from '../../../src/builder/pod/upload.ts';
+import { sampleRevision, storedBytes } from '../../store/samples.ts';
 import { CREDENTIAL, serveGateway, writeRevision } from './serve.ts';
 
 const large = () => sampleRevision({ archive: randomBytes(8_000_000) });
@@ -73,7 +73,7 @@ test('an upload that is cut off keeps nothing', async () => {
   });
   cut.on('error', () => {}).on('continue', () => cut.write('a part', () => cut.destroy()));
   await expect.poll(() => logged.join(), { timeout: 10_000 }).toContain('the client went away');
-  expect(await revisions.read('team', archive)).toBeUndefined();
+  expect(await storedBytes(revisions, 'team', archive)).toBeUndefined();
 });
 
 test.each([
@@ -101,7 +101,7 @@ test('requests that make no sense are refused, each with its status', async () =
   expect(await put(filePath({ ...archive, digest: lock.digest }), 'x')).toBe(400);
   expect(await put(filePath(archive), new Blob(['x']).stream(), { duplex: 'half' })).toBe(411);
   expect(await put(commitPath(revision), 'not JSON')).toBe(400);
-  expect(await put(commitPath(revision), ' '.repeat(200_000))).toBe(413);
+  expect(await put(commitPath(revision), ' '.repeat(300_000))).toBe(413);
   expect(await put(commitPath('0'.repeat(12)), JSON.stringify(manifest))).toBe(400);
   expect(await put(commitPath(revision), JSON.stringify(manifest))).toBe(422);
 });

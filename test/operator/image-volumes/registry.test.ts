@@ -9,6 +9,7 @@ import { gunzipSync } from 'node:zlib';
 import { expect, onTestFinished, test } from 'vitest';
 import { maskDownloadTokens } from '../../../src/operator/gateway/protocol.ts';
 import { imageOf } from '../../../src/operator/image-volumes/image.ts';
+import { ScanRecord } from '../../../src/store/layout.ts';
 import { openStore } from '../../../src/store/open.ts';
 import { Revisions } from '../../../src/store/revisions.ts';
 import { contentOf, sampleRevision, storeRevision, testFolder } from '../../store/samples.ts';
@@ -46,8 +47,9 @@ test('an image is its manifest, a config with the uncompressed digest, and the s
 
 test("a manifest's digest never changes, since pods name it", () => {
   const archive = { revision: 'a'.repeat(12), digest: `sha256:${'a'.repeat(64)}`, size: 3 };
-  const layer = { diffId: `sha256:${'b'.repeat(64)}` };
-  expect(imageOf({ namespace: 'team', archive, platform: PLATFORM, layer }).manifest.digest).toMatchInlineSnapshot(
+  const scan = ScanRecord.parse({ archive: archive.digest, diffId: `sha256:${'b'.repeat(64)}` });
+  const stored = { namespace: 'team', archive, layers: [archive], platform: PLATFORM, scan };
+  expect(imageOf(stored).manifest.digest).toMatchInlineSnapshot(
     `"sha256:65af845746a045b7307c2cb53ab47b3afa261200babb054880b5d07a6edb647c"`,
   );
 });
@@ -97,7 +99,7 @@ test('without imageVolumes.enabled the gateway is no registry, and scans nothing
   expect((await fetch(`${url}/v2/${repository}/manifests/${digest}`)).status).toBe(404);
   const { upload, revisions } = await serveGateway();
   const { revision } = await upload(await packedRevision());
-  expect((await revisions.image('team', revision)).layer).toBeUndefined();
+  expect((await revisions.image('team', revision)).scan).toBeUndefined();
 });
 
 test("an image's token reaches no log", async () => {
@@ -126,7 +128,7 @@ test("serving a layer takes no more of the gateway's memory than a download does
   const revisions = new Revisions(await openStore(settings), '');
   const sample = sampleRevision({ archive: Buffer.alloc(128 * 2 ** 20), platform: PLATFORM });
   const { url, digest, size } = await storeRevision(revisions, 'team', sample);
-  await revisions.recordLayer('team', { archive: digest, diffId: digest });
+  await revisions.recordScan('team', { archive: digest, diffIds: [digest] });
   const { token } = await revisions.image('team', sample.revision);
 
   async function peakMebibytesServing(path) {

@@ -1,24 +1,24 @@
 import { randomBytes } from 'node:crypto';
-import { Readable } from 'node:stream';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { expect, test, vi } from 'vitest';
-import { scanArchive } from '../../../src/operator/image-volumes/scan-process.ts';
+import { fileOf } from '../../../src/api/manifest.ts';
+import { scanLayers } from '../../../src/operator/image-volumes/scan-process.ts';
 import { takeInventory } from '../../../src/store/inventory.ts';
-import { fileKey, fileOf, isFileKey, layerKey, revisionKey } from '../../../src/store/layout.ts';
+import { digestIn, fileKey, revisionKey, scanKey } from '../../../src/store/layout.ts';
 import { remove, retire } from '../../../src/store/removal.ts';
 import { eventually, testSignal } from '../../kube/api-server.ts';
 import { chunks, contentOf, sampleRevision, storeRevision } from '../../store/samples.ts';
 import { PLATFORM, packedRevision, partsOf, serveImages } from './serve.ts';
 
 const archiveOf = ({ bytes, names }) => bytes[names.archive];
-const scan = (archive, maxBytes = 2 ** 30) => scanArchive(Readable.from(chunks(archive)), maxBytes);
+const scan = async (archive) => (await scanLayers(chunks(archive), [archive.length], 2 ** 30))[0];
 const INVALID = 'the archive is not a valid tar.gz';
 const NEVER_ENDS = [process.execPath, '-e', 'setInterval(() => {}, 1000)'];
 
 test('a scan hashes every gzip member, and what follows the end of the tar', async () => {
   const packed = archiveOf(await packedRevision({ noise: randomBytes(3_000_000), 'a.wh.b': '', '.whl': '' }));
   const archive = Buffer.concat([packed, gzipSync(Buffer.alloc(1_000_000))]);
-  const expected = { archive: contentOf(archive).digest, diffId: contentOf(gunzipSync(archive)).digest };
+  const expected = { digest: contentOf(archive).digest, diffId: contentOf(gunzipSync(archive)).digest };
   expect(await scan(archive)).toEqual(expected);
 });
 
@@ -38,7 +38,7 @@ test.each([
   ['gzip twice', (whole) => gzipSync(whole)],
 ])('%s is an obstacle', async (_, spoil) => {
   const archive = spoil(archiveOf(await packedRevision({ noise: randomBytes(300_000) })));
-  expect(await scan(archive)).toEqual({ archive: contentOf(archive).digest, obstacle: INVALID });
+  expect(await scan(archive)).toEqual({ digest: contentOf(archive).digest, obstacle: INVALID });
 });
 
 test('an archive that would unpack to a thousand times its size is given up early, and never scanned again', async () => {
@@ -55,8 +55,8 @@ test('an upload ends with its revision scanned, and the build has no say in the 
   const sample = await packedRevision();
   const forged = `sha256:${'f'.repeat(64)}`;
   await upload(sample, { facts: { ...sample.manifest.archive, diffId: forged } });
-  const { layer } = await revisions.image('team', sample.revision);
-  expect(layer.diffId).toBe(contentOf(gunzipSync(archiveOf(sample))).digest);
+  const { diffIds } = (await revisions.image('team', sample.revision)).scan;
+  expect(diffIds).toEqual([contentOf(gunzipSync(archiveOf(sample))).digest]);
 });
 
 test('a revision that f94764b stored is scanned for its first pod, and its record stays as it was', async () => {
@@ -80,7 +80,7 @@ test("a new leader scans each environment's current revision", async () => {
   const built = { metadata: { namespace: 'team' }, status: { artifact: { revision } } };
   const client = { pages: () => [{ items: [{ metadata: { namespace: 'team' } }, built] }] };
   await images.scanCurrent({ client, namespaces: [] }, testSignal());
-  expect((await revisions.image('team', revision)).layer).toHaveProperty('diffId');
+  expect((await revisions.image('team', revision)).scan).toHaveProperty('diffIds');
 });
 
 test.each([
@@ -89,20 +89,20 @@ test.each([
 ])('a layer record that is %s is made again', async (_, text) => {
   const { images, scanner, store, publish } = await serveImages();
   const { reference, artifact } = await publish();
-  await store.put(layerKey('team', artifact.revision), Buffer.from(text));
+  await store.put(scanKey('team', artifact.revision), Buffer.from(text));
   await scanner.scan('team', artifact.revision);
   expect(await images.find('team', artifact.revision)).toEqual({ reference });
 });
 
 test('an archive that the store has damaged gets no layer record', async () => {
-  const { images, scanner, store, revisions, logged } = await serveImages();
+  const { images, scanner, store, revisions } = await serveImages();
   const sample = await packedRevision();
   await storeRevision(revisions, 'team', sample);
   await store.put(fileKey('team', fileOf(sample.manifest, 'archive')), archiveOf(await packedRevision({ b: 'b' })));
   expect(await scanner.scan('team', sample.revision)).toBe(false);
   expect((await images.find('team', sample.revision)).obstacle).toContain('could not be prepared');
-  expect(await store.size(layerKey('team', sample.revision))).toBeUndefined();
-  expect(logged.join()).toContain('does not have its digest');
+  expect(await store.size(scanKey('team', sample.revision))).toBeUndefined();
+  expect(await revisions.state('team', sample.revision)).toBe('incomplete');
 });
 
 test('a scanner that cannot start fails no upload', async () => {
@@ -143,8 +143,8 @@ test("the cluster's obstacle, a missing revision, a zip and a broken store are e
 test('the layer record is outside the quota, and goes with its revision', async () => {
   const { store, publish } = await serveImages();
   const { revision } = (await publish()).artifact;
-  const key = layerKey('team', revision);
-  expect(isFileKey(key)).toBe(false);
+  const key = scanKey('team', revision);
+  expect(digestIn(key)).toBeUndefined();
   await store.put(key.replace('layer.json', `${'0'.repeat(64)}/stray.jar`), Buffer.from('x'));
   const itemsOf = async (kind) => (await takeInventory(store, () => true)).items.filter((each) => each.kind === kind);
   expect(await itemsOf('stray')).toMatchObject([{ id: expect.stringContaining('stray.jar') }]);

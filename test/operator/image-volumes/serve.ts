@@ -26,8 +26,8 @@ export async function packedRevision(files = { 'lib/gannet.py': 'wings = 2\n' })
 
 /** A gateway with image volumes enabled, and its real scanner, in a cluster that supports them. */
 export async function serveImages({ store = undefined, command = SCAN_COMMAND, limits = {} } = {}) {
-  const uploaded = (namespace, revision) => images.uploaded(namespace, revision);
-  const gateway = await serveGateway(store, undefined, { images: { uploaded }, ...limits });
+  const scan = (namespace, revision) => images.scan(namespace, revision);
+  const gateway = await serveGateway(store, undefined, { images: { scan }, ...limits });
   const { revisions, logged, url } = gateway;
   const log = pino({}, { write: (line) => logged.push(line) });
   const scanner = new LayerScanner(revisions, command, log);

@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
 import { pino } from 'pino';
-import { type ArchiveFacts, type Artifact, revisionOf } from '../../../api/artifact.ts';
-import { uploadRevision } from '../../../operator/gateway/client.ts';
+import { type Artifact, revisionOf } from '../../../api/artifact.ts';
+import { type Upload, uploadRevision } from '../../../builder/pod/upload.ts';
 import { createGateway } from '../../../operator/gateway/server.ts';
 import { openStore } from '../../../store/open.ts';
 import { Revisions } from '../../../store/revisions.ts';
@@ -12,7 +12,7 @@ const NAMESPACE = 'local';
 
 /** Serves a build from the operator's gateway, on loopback, while `use` runs. The store is created at `path`. */
 export async function withLocalGateway(
-  { facts, jars, folder }: { facts: ArchiveFacts; jars: string[]; folder: string },
+  built: Omit<Upload, 'gateway' | 'token'>,
   path: string,
   use: (artifact: Artifact) => Promise<void>,
 ): Promise<void> {
@@ -28,8 +28,8 @@ export async function withLocalGateway(
   await once(server.listen(0, '127.0.0.1'), 'listening');
   try {
     const gateway = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
-    await uploadRevision({ gateway, token: async () => credential, facts, jars, folder, retryWaitsMs: [] });
-    const artifact = await new Revisions(store, gateway).artifact(NAMESPACE, revisionOf(facts.digest));
+    await uploadRevision({ ...built, gateway, token: async () => credential, retryWaitsMs: [] });
+    const artifact = await new Revisions(store, gateway).artifact(NAMESPACE, revisionOf(built.facts.digest));
     if (!artifact) throw new Error(`the store at ${path} has lost the archive`);
     await use(artifact);
   } finally {
