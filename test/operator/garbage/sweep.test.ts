@@ -7,7 +7,7 @@ import { claimKey, fileKey, inputsKey, MARKS_KEY, retiredKey, revisionKey } from
 import { openStore } from '../../../src/store/open.ts';
 import { Revisions } from '../../../src/store/revisions.ts';
 import { apiServer, capturedLog, eventually, testSignal } from '../../kube/api-server.ts';
-import { chunks, sampleRevision, storeRevision, testFolder } from '../../store/samples.ts';
+import { chunks, sampleLayer, sampleRevision, storeRevision, testFolder } from '../../store/samples.ts';
 
 const ENVIRONMENTS = 'sparkenv.dev/v1alpha1/pythonenvironments';
 const KUBEFLOW = 'sparkoperator.k8s.io/v1beta2/sparkapplications';
@@ -156,6 +156,48 @@ test("a running build's upload stays however long it takes, and goes once it is 
   await sweep(26);
   await sweep(51);
   expect(await keys()).toEqual([]);
+});
+
+test('a layer stays for as long as any revision needs it', async () => {
+  const { cluster, sweep, revisions, keys } = await setUp();
+  const shared = sampleLayer();
+  const store = () => storeRevision(revisions, 'team', sampleRevision({ layers: [shared, sampleLayer()] }));
+  const [, artifact] = [await store(), await store()];
+  cluster.lists[ENVIRONMENTS] = [object({ status: { artifact } })];
+  await sweep(0);
+  await sweep(25);
+  expect(await revisions.state('team', artifact.revision)).toBe('whole');
+  expect((await keys()).filter((key) => key.includes('/layers/'))).toHaveLength(2);
+  cluster.lists[ENVIRONMENTS] = [];
+  await sweep(26);
+  await sweep(51);
+  expect(await keys()).toEqual([]);
+});
+
+test('an upload that needs a layer which a sweep has retired waits, and the layer stays', async () => {
+  const { cluster, sweep, revisions } = await setUp();
+  const shared = sampleLayer();
+  await storeRevision(revisions, 'team', sampleRevision({ layers: [shared, sampleLayer()] }));
+  const { manifest, revision } = sampleRevision({ layers: [shared, sampleLayer()] });
+  await sweep(0);
+  await sweep(25, async () => {
+    cluster.lists[ENVIRONMENTS] = [building];
+    await revisions.uploads.claim(UPLOADER, revision, filesOf(manifest));
+    await expect(revisions.uploads.commit(UPLOADER, manifest)).rejects.toMatchObject({ kind: 'busy' });
+  });
+  expect(await revisions.uploads.commit(UPLOADER, manifest)).toEqual(filesOf(manifest).slice(1));
+});
+
+test('a revision that is saved at the last moment keeps its layers', async () => {
+  const { sweep, revisions, store } = await setUp();
+  const { revision } = await storeRevision(
+    revisions,
+    'team',
+    sampleRevision({ layers: [sampleLayer(), sampleLayer()] }),
+  );
+  await sweep(0);
+  await sweep(25, () => store.delete(retiredKey('team', revision)));
+  expect(await revisions.state('team', revision)).toBe('whole');
 });
 
 test('stray files and inputs that lead nowhere go; what the layout does not describe stays', async () => {

@@ -5,16 +5,17 @@ import { readFileSync } from 'node:fs';
 import { get } from 'node:http';
 import { join } from 'node:path';
 import { finished } from 'node:stream/promises';
-import { gunzipSync } from 'node:zlib';
+import { gunzipSync, gzipSync } from 'node:zlib';
 import { expect, onTestFinished, test } from 'vitest';
+import { fileOf, LAYER_END } from '../../../src/api/manifest.ts';
 import { maskDownloadTokens } from '../../../src/operator/gateway/protocol.ts';
 import { imageOf } from '../../../src/operator/image-volumes/image.ts';
-import { ScanRecord } from '../../../src/store/layout.ts';
+import { fileKey, ScanRecord, scanKey } from '../../../src/store/layout.ts';
 import { openStore } from '../../../src/store/open.ts';
 import { Revisions } from '../../../src/store/revisions.ts';
 import { contentOf, sampleRevision, storeRevision, testFolder } from '../../store/samples.ts';
 import { stalledReaders, unsentBytes } from '../gateway/readers.ts';
-import { serveGateway } from '../gateway/serve.ts';
+import { serveGateway, UPLOADER } from '../gateway/serve.ts';
 import { PLATFORM, packedRevision, partsOf, serveImages } from './serve.ts';
 
 const bytesAt = async (url) => Buffer.from(await (await fetch(url)).arrayBuffer());
@@ -147,4 +148,37 @@ test("serving a layer takes no more of the gateway's memory than a download does
   const download = await peakMebibytesServing(url);
   const layer = await peakMebibytesServing(`/v2/sparkenv/team/${sample.revision}/${token}/blobs/${digest}`);
   expect(layer).toBeLessThan(download + 24);
+});
+
+test('an image has a layer for each of the archive, and an edit has only its new layer scanned', async () => {
+  const { publish, logged, authorize } = await serveImages();
+  const layerOf = async (files) => {
+    const { bytes, names } = await packedRevision(files);
+    return Buffer.concat([gzipSync(gunzipSync(bytes[names.archive]).subarray(0, -1024)), LAYER_END]);
+  };
+  const packages = await layerOf({ 'lib/noise': randomBytes(300_000) });
+  for (const script of ['print(1)', 'print(2)']) {
+    authorize.mockResolvedValue({ ...UPLOADER, pod: `pod-${script.at(-2)}` });
+    const layers = [packages, await layerOf({ 'scripts/main.py': script })];
+    const { base, digest, artifact } = await publish(sampleRevision({ layers, platform: PLATFORM }));
+    const manifest = JSON.parse(await bytesAt(`${base}/manifests/${digest}`));
+    const blobs = await Promise.all(manifest.layers.map((layer) => bytesAt(`${base}/blobs/${layer.digest}`)));
+    expect(blobs.map(contentOf)).toEqual(layers.map(contentOf));
+    const { rootfs } = JSON.parse(await bytesAt(`${base}/blobs/${manifest.config.digest}`));
+    expect(rootfs.diff_ids).toEqual(layers.map((layer) => contentOf(gunzipSync(layer)).digest));
+    expect((await fetch(`${base}/blobs/${artifact.digest}`)).status).toBe(404);
+  }
+  const scans = logged.filter((line) => line.includes('scanned an archive'));
+  expect(scans.map((line) => JSON.parse(line).layers)).toEqual([2, 1]);
+});
+
+test('a pull repairs a lost scan, and reports a lost layer', async () => {
+  const { publish, store, onLoss } = await serveImages();
+  const sample = await packedRevision();
+  const { base, digest, artifact } = await publish(sample);
+  await store.delete(scanKey('team', artifact.revision));
+  expect(contentOf(await bytesAt(`${base}/manifests/${digest}`)).digest).toBe(digest);
+  await store.delete(fileKey('team', fileOf(sample.manifest, 'archive')));
+  expect((await fetch(`${base}/blobs/${artifact.digest}`)).status).toBe(503);
+  expect(onLoss).toHaveBeenCalledWith('team', artifact.revision);
 });
