@@ -885,6 +885,50 @@ spec:
                       - result
                       - key
                       - startedAt
+                losses:
+                  description: The revisions that the store has lost, until they are restored.
+                  type: array
+                  items:
+                    type: object
+                    properties:
+                      revision:
+                        type: string
+                        pattern: ^[0-9a-f]{12}$
+                        description: The revision that the store has lost, wholly or in part.
+                      noticedAt:
+                        description: When the controller learned of it.
+                        type: string
+                        format: date-time
+                      result:
+                        description: "How its restore is going. Absent: it waits for its turn, or for the environment's own build."
+                        type: string
+                        enum:
+                          - Running
+                          - Failed
+                      generation:
+                        description: The generation of the spec that the restore failed with.
+                        type: integer
+                        format: int64
+                      reason:
+                        description: Why it failed, in one word.
+                        type: string
+                      message:
+                        description: What failed, and what to do.
+                        type: string
+                      retryAt:
+                        description: When it is tried again.
+                        type: string
+                        format: date-time
+                      attempt:
+                        description: Counts the tries.
+                        type: integer
+                        minimum: -2147483648
+                        maximum: 2147483647
+                      job:
+                        description: The Job of the last try.
+                        type: string
+                    required:
+                      - revision
           required:
             - spec
           x-kubernetes-validations:

@@ -25,6 +25,7 @@ const KINDS = {
   NotAllowed: 'stalled',
   LimitExceeded: 'stalled',
   Suspended: 'stalled',
+  NotRestorable: 'stalled',
   ConfigMapNotFound: 'transient',
   SecretNotFound: 'transient',
   ImagePullFailed: 'transient',

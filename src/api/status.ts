@@ -1,6 +1,6 @@
 /** The schema of an environment's `status`. */
 import { z } from 'zod';
-import { Artifact } from './artifact.ts';
+import { Artifact, REVISION } from './artifact.ts';
 
 const Time = z.string().meta({ format: 'date-time' });
 const Generation = z.int().meta({ format: 'int64' });
@@ -37,6 +37,22 @@ export const Build = z.object({
   retryAt: Time.optional().describe('When it is tried again.'),
 });
 export type Build = z.infer<typeof Build>;
+
+export const MAX_LOSSES = 64;
+
+export const Loss = z.object({
+  revision: z.string().regex(REVISION).describe('The revision that the store has lost, wholly or in part.'),
+  noticedAt: Time.optional().describe('When the controller learned of it.'),
+  result: z
+    .enum(['Running', 'Failed'])
+    .optional()
+    .describe("How its restore is going. Absent: it waits for its turn, or for the environment's own build."),
+  generation: Generation.optional().describe('The generation of the spec that the restore failed with.'),
+  ...Build.pick({ reason: true, message: true, retryAt: true }).shape,
+  attempt: z.int32().optional().describe('Counts the tries.'),
+  job: z.string().optional().describe('The Job of the last try.'),
+});
+export type Loss = z.infer<typeof Loss>;
 
 export const SourceRead = z.object({
   version: z.string().describe("A hash of the versions of the spec, its ConfigMap and the chart's settings."),
@@ -87,5 +103,6 @@ export const Status = z.object({
   notice: z.string().optional().describe('Why a Ready environment could not be built again. It is in `warnings` too.'),
   warnings: z.array(z.string()).optional().describe('The notice, and what the build of the artifact warned about.'),
   history: z.array(Build).optional().describe('Recent builds, newest first.'),
+  losses: z.array(Loss).optional().describe('The revisions that the store has lost, until they are restored.'),
 });
 export type Status = z.infer<typeof Status>;

@@ -1,7 +1,7 @@
 /** What the leader runs: the watches, and the queues that reconcile environments and release applications. */
 import { once } from 'node:events';
 import { WorkQueue } from '../kube/queue.ts';
-import { parseKey } from '../kube/resource.ts';
+import { keyOf, parseKey } from '../kube/resource.ts';
 import { createReleasers } from './applications/releaser.ts';
 import { type OperatorContext, scopesOf } from './context.ts';
 import { reconcile } from './environments/reconcile.ts';
@@ -26,11 +26,11 @@ export function createController(context: OperatorContext): Controller {
   }
   const queue = new WorkQueue(pass, { ...PASSES, log: context.log });
   const enqueue = (key: string): void => queue.add(key);
-  const slots = new Slots(context.limits, enqueue);
+  const slots = new Slots(context.limits, (slot) => enqueue(keyOf({ metadata: parseKey(slot) })));
   const reader = new SourceReader(context.readerCommand, context.log);
   const sources = new SourceCache(reader, context.config);
 
-  const releasers = createReleasers(enqueue, context);
+  const releasers = createReleasers(context);
   const scopes = scopesOf(context).map((namespace) =>
     watchEnvironments(namespace, context, enqueue, (key) => {
       for (const releaser of releasers) releaser.environmentChanged(key);

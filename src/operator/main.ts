@@ -35,6 +35,7 @@ import { GatewayImages } from './image-volumes/gateway-images.ts';
 import { NO_IMAGE_VOLUMES } from './image-volumes/image-volumes.ts';
 import { LayerScanner } from './image-volumes/scanner.ts';
 import { ClusterSupport } from './image-volumes/support.ts';
+import { LossReporter } from './losses/reporter.ts';
 import { createMetrics, type Metrics } from './metrics.ts';
 
 /** Every replica serves the webhook and the gateway, and the leader runs the controller too, until SIGTERM. */
@@ -58,9 +59,12 @@ export async function operator(configFile: string, connect: () => Promise<Client
   const { client, revisions } = context;
   const election = new Election(client, { namespace: config.namespace, name: config.name }, hostname(), log);
 
+  const losses = new LossReporter(context);
+  revisions.onLoss = (namespace, revision) => losses.onLoss(namespace, revision);
   const gateway = createGateway({
     revisions,
-    authorize: (token) => authorizeUpload(client, token),
+    authorize: (token) => authorizeUpload(client, token, (namespace) => losses.tokensIn(namespace)),
+    onUnknown: (link) => losses.onUnknown(link),
     archiveBytes: config.limits.archiveBytes,
     images,
     log,
@@ -84,9 +88,9 @@ export async function operator(configFile: string, connect: () => Promise<Client
   await listen(admin, config.ports.admin);
   // Before anything that needs the API server, so that downloads work without it.
   await listen(gateway, config.ports.gateway);
-  // Admissions and uploads need this until they have drained.
+  // Admissions and uploads need these until they have drained.
   const drained = new AbortController();
-  const imagesStopped = images?.run(drained.signal);
+  const partsStopped = Promise.all([images?.run(drained.signal), losses.run(drained.signal)]);
   const certificates = config.certificates.certManager
     ? new CertManagerCertificate(client, config, log)
     : new SelfSignedCertificate(
@@ -117,7 +121,7 @@ export async function operator(configFile: string, connect: () => Promise<Client
     ...drains.map((drain) => stopped.then(() => drain(config.drainSeconds))),
   ]);
   drained.abort();
-  await imagesStopped;
+  await partsStopped;
   await Promise.all([drainAdmin(0), client.close()]);
   log.info('stopped');
 }

@@ -80,6 +80,24 @@ describe('unpack', () => {
   });
 
   const flipped = Buffer.from(bytes).fill(0, 5000, 5100);
+  test('reads a damaged archive until the gateway resets it, and waits for the repair', async () => {
+    const { archive } = await served(bytes);
+    const damaged = Buffer.from(bytes).fill(0, 0, 100).subarray(0, -1);
+    const answers = [
+      (response) =>
+        response.writeHead(200, { 'content-length': bytes.length }).write(damaged, () => response.socket.destroy()),
+      (response) => response.writeHead(503).end(),
+      (response) => response.end(bytes),
+    ];
+    const server = createServer((_, response) => answers.shift()(response)).listen(0, '127.0.0.1');
+    onTestFinished(() => server.close());
+    await once(server, 'listening');
+    const folder = newFolder();
+    const url = `http://127.0.0.1:${server.address().port}/archive.tar.gz`;
+    const { code } = await start(unpackCommand(folder), { ...archive, url });
+    expect([code, answers, differences(folder)]).toEqual([0, [], '']);
+  });
+
   test.for([
     ['an unknown revision', bytes, ({ url }) => ({ url: `${url}x` }), 'HTTP 404: it does not have this revision'],
     ['another digest', bytes, () => ({ digest: 'sha256:00' }), 'damaged: its digest is not sha256:00'],

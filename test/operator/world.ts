@@ -3,12 +3,15 @@ import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import jsonPatch from 'fast-json-patch';
 import { pino } from 'pino';
+import { ENVIRONMENT_LABEL, MOUNT_ANNOTATION, REVISION_ANNOTATION } from '../../src/api/names.ts';
 import { validateAndHash } from '../../src/dependencies/validate.ts';
 import { ApiError } from '../../src/kube/api-error.ts';
-import { readReadiness } from '../../src/operator/admission/look-up.ts';
+import { createLookUp } from '../../src/operator/admission/look-up.ts';
 import { review } from '../../src/operator/admission/review.ts';
 import { BuildConfig } from '../../src/operator/builds/config.ts';
+import { NO_IMAGE_VOLUMES } from '../../src/operator/image-volumes/image-volumes.ts';
 import { Revisions } from '../../src/store/revisions.ts';
+import { labelledPod } from '../support/objects.ts';
 
 /** Reads in this process, since a child for each of the model's worlds would take minutes. */
 export const reader = {
@@ -20,6 +23,12 @@ export const reader = {
     }
   },
 };
+
+/** The pod that a mounted driver asks for. */
+export function executorOf({ metadata: { labels, annotations } }, name, more = {}) {
+  const handed = Object.fromEntries([MOUNT_ANNOTATION, REVISION_ANNOTATION].map((key) => [key, annotations[key]]));
+  return labelledPod({}, {}, { name, labels: { ...labels, 'spark-role': 'executor', ...more }, annotations: handed });
+}
 
 export function createWorld() {
   const blobs = new Map();
@@ -51,8 +60,9 @@ export function createWorld() {
   async function write(kind, given) {
     const old = one(kind, given.metadata.name);
     let object = JSON.parse(JSON.stringify(given));
-    if (kind === 'SparkApplication') {
-      const lookUp = { readiness: (wanted) => readReadiness(context, 'team', wanted), canHold: async () => true };
+    const isNewPod = kind === 'Pod' && !old && object.metadata.labels?.[ENVIRONMENT_LABEL];
+    if (kind === 'SparkApplication' || isNewPod) {
+      const lookUp = { ...createLookUp(context)('team'), canHold: async () => true };
       // The secret path, and then /mutate.
       for (const each of [lookUp, undefined]) {
         const answer = await review({ uid: 'u', namespace: 'team', object, oldObject: old }, each);
@@ -102,6 +112,7 @@ export function createWorld() {
     namespaces: [],
     kubeflowGroups: ['sparkoperator.k8s.io'],
     limits: {},
+    imageVolumes: NO_IMAGE_VOLUMES,
     revisions: new Revisions(store, 'http://gateway.test'),
     recorder: { async record() {} },
     metrics: { buildEnded() {}, stored() {} },

@@ -34,30 +34,37 @@ def extract(response: http.client.HTTPResponse, folder: str, size: int, digest: 
     with suppress(OSError):
         fcntl.fcntl(tar.stdin, F_SETPIPE_SZ, 1 << 20)
     sha, member, count = hashlib.sha256(), zlib.decompressobj(GZIP), 0
+    problem = None
     try:
         # Reads are small, because zlib copies the rest of its input at the end of each of the many gzip members.
         while data := response.read(1 << 16):
             sha.update(data)
             count += len(data)
-            while data:
-                if member.eof:
-                    member = zlib.decompressobj(GZIP)
-                tar.stdin.write(member.decompress(data))
-                data = member.unused_data
+            # After an error the rest is still read. If the gateway then finds the archive damaged, it resets the
+            # connection and has the archive built again, so that a later try succeeds.
+            try:
+                while data and not problem:
+                    if member.eof:
+                        member = zlib.decompressobj(GZIP)
+                    tar.stdin.write(member.decompress(data))
+                    data = member.unused_data
+            except (zlib.error, BrokenPipeError) as error:
+                problem = error
         if count < size:
             raise OSError(f"the download ended after {count} of {size} bytes")
         if f"sha256:{sha.hexdigest()}" != digest:
             raise zlib.error(f"its digest is not {digest}")
-        tar.stdin.close()
-        tar.wait()
-    except BrokenPipeError:
+        if isinstance(problem, zlib.error):
+            raise problem
+        with suppress(BrokenPipeError):
+            tar.stdin.close()
         tar.wait()
     finally:
         tar.kill()
         tar.wait()
         with suppress(OSError):
             tar.stdin.close()
-    if tar.returncode or count < size:
+    if tar.returncode:
         raise Fatal(f"tar could not unpack the archive. {CHECK_DISK}")
 
 
@@ -106,7 +113,10 @@ def unpack(folder: str, url: str, size: int, digest: str) -> None:
         except (OSError, http.client.HTTPException) as error:
             problem = f"No archive from {urlsplit(url).netloc} ({error})."
         if time.monotonic() - start > RETRY_SECONDS:
-            raise Fatal(f"{problem} Check that the operator runs, and that network policies let this pod reach it.")
+            raise Fatal(
+                f"{problem} See the PythonEnvironment's status.losses. "
+                "Check that the operator runs, and that network policies let this pod reach it."
+            )
         print(f"sparkenv: {problem} Trying again.", file=sys.stderr)
         time.sleep(wait)
         wait = min(2 * wait, 5)

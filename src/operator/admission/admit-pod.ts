@@ -1,7 +1,7 @@
 /** Decides what the create of a labelled pod stores. */
 import type { Artifact } from '../../api/artifact.ts';
 import { Failure } from '../../api/failure.ts';
-import { WAIT_LABEL } from '../../api/names.ts';
+import { REVISION_LABEL, WAIT_LABEL } from '../../api/names.ts';
 import type { Spec } from '../../api/spec.ts';
 import * as programs from '../../builder/pod/mount-commands.ts';
 import { type EnvironmentRef, environmentRefOf, waitLabelOf } from '../../spark/application.ts';
@@ -52,7 +52,8 @@ export async function admitPod(pod: LabelledPod, dryRun: boolean, lookUp: PodLoo
   const found = await podReadiness(wanted, carried, lookUp);
   if (unpackedAlias && unpackedAlias === (found.mount?.alias ?? unpackedAlias)) return unchanged;
 
-  const mayWait = waitLabelOf(pod) ?? true;
+  // An executor may inherit its application's label, but a refusal would fail a job that is already running.
+  const mayWait = (waitLabelOf(pod) ?? true) || (carried !== undefined && sparkRoleOf(pod) === 'executor');
   const warnings = found.spec ? podWarnings(pod, found.spec, found.ready ? found.artifact : undefined) : [];
   if (found.ready) {
     const image = await imageFor(found, lookUp);
@@ -84,8 +85,7 @@ export async function podReadiness(
     const artifact = await lookUp.artifact(revision);
     if (artifact === 'unknown') return { ready: false, mount, ...STORE_UNAVAILABLE };
     if (artifact) return { ready: true, mount, artifact };
-    const message = `the store no longer has revision ${revision} of ${mount.environment}, which this job began with. Create the job again.`;
-    return { ready: false, reason: 'RevisionNotFound', message };
+    return readinessOfLost(mount, revision, lookUp);
   }
   const readiness = await lookUp.readiness(wanted);
   const { spec, status } = readiness.environment ?? {};
@@ -98,6 +98,30 @@ export async function podReadiness(
     artifact,
     mount: mountOf(wanted.environment, spec, artifact),
     warning: readiness.warning,
+  };
+}
+
+/** A job's pod waits for its lost revision. Looking that up in its environment starts the repair. */
+async function readinessOfLost(
+  mount: Mount,
+  revision: string,
+  lookUp: Pick<LookUp, 'readiness'>,
+): Promise<PodReadiness> {
+  const { environment } = mount;
+  const found = await lookUp.readiness({ environment, revision });
+  const artifact = found.environment?.status.artifact;
+  if (found.ready && artifact) return { ready: true, mount, artifact };
+  const lost = `the store has lost revision ${revision} of ${environment}, which this job began with.`;
+  if (found.ready || found.reason === 'RevisionNotFound') {
+    const message = `${lost} Nothing is left to restore it from. Create the job again, without the label ${REVISION_LABEL}.`;
+    return { ready: false, mount, reason: 'NotRestorable', message };
+  }
+  const gone = `${lost} It cannot be restored, because the environment is deleted. Create the environment again.`;
+  return {
+    ready: false,
+    mount,
+    reason: found.reason,
+    message: found.reason === 'EnvironmentNotFound' ? gone : found.message,
   };
 }
 

@@ -9,6 +9,7 @@ import type { Application, EnvironmentRef } from '../../spark/application.ts';
 import { workloadOf } from '../../spark/workloads/workloads.ts';
 import type { OperatorContext } from '../context.ts';
 import type { ImageVolume } from '../image-volumes/image-volumes.ts';
+import { isNews, reportLoss } from '../losses/report.ts';
 import { ENVIRONMENTS } from '../resources.ts';
 import { type Readiness, readinessOf, STORE_UNAVAILABLE } from './readiness.ts';
 import { sharedReads } from './shared-reads.ts';
@@ -73,14 +74,38 @@ export async function readReadiness(
     return { ready: false, reason: 'EnvironmentFailed', message: error.message };
   }
 
-  const { source, delivery } = environment.spec;
+  const { source } = environment.spec;
   const revision = wanted.revision ?? environment.status.artifact?.revision;
-  const [configMap, artifact] = await Promise.all([
+  const [configMap, stored] = await Promise.all([
     source?.configMap && client.get(CONFIG_MAPS, { namespace, ...source.configMap }, { metadataOnly: true }),
-    revision ? orUnknown(revisions.artifact(namespace, revision, delivery)) : undefined,
+    revision ? orUnknown(readStored(revisions, namespace, environment, revision)) : { isLost: false },
   ]);
-  if (artifact === 'unknown') return { ready: false, environment, ...STORE_UNAVAILABLE };
-  return readinessOf(wanted, { environment, artifact, configMapVersion: configMap?.metadata?.resourceVersion });
+  if (stored === 'unknown') return { ready: false, environment, ...STORE_UNAVAILABLE };
+  if ('noRoom' in stored) return { ready: false, environment, reason: 'LimitExceeded', message: stored.noRoom };
+  if (revision && stored.isLost && isNews(environment.status, revision)) {
+    // The application or pod must be held even if this fails. Its releaser then reports the loss again.
+    await orUnknown(reportLoss(client, { namespace, name: wanted.environment }, revision));
+  }
+  return readinessOf(wanted, { environment, ...stored, configMapVersion: configMap?.metadata?.resourceVersion });
+}
+
+async function readStored(
+  revisions: Clients['revisions'],
+  namespace: string,
+  { spec, status }: PythonEnvironment,
+  revision: string,
+): Promise<{ artifact?: Artifact | undefined; isLost?: boolean } | { noRoom: string }> {
+  try {
+    const artifact = await revisions.artifact(namespace, revision, spec.delivery);
+    if (artifact) return { artifact };
+  } catch (error) {
+    if (error instanceof Failure) return { noRoom: error.message };
+    throw error;
+  }
+  const state = await revisions.state(namespace, revision);
+  // A revision that neither the store nor the status knows is more likely mistyped than lost.
+  const isKnown = [status.artifact, status.history, status.losses].flat().some((each) => each?.revision === revision);
+  return { isLost: state === 'incomplete' || (state === 'absent' && isKnown) };
 }
 
 export function readArtifact(

@@ -1,6 +1,8 @@
 /** Decides whether an application can be given its environment now. */
 import type { Artifact } from '../../api/artifact.ts';
 import { type PythonEnvironment, rebuildIsDue, serving } from '../../api/environment.ts';
+import { isStalled } from '../../api/failure.ts';
+import { REVISION_LABEL } from '../../api/names.ts';
 import type { EnvironmentRef } from '../../spark/application.ts';
 
 interface Found {
@@ -9,6 +11,8 @@ interface Found {
   configMapVersion?: string | undefined;
   /** The wanted revision, or else the environment's, if the store has it now. */
   artifact?: Artifact | undefined;
+  /** Whether the store had that revision, and has lost it. */
+  isLost?: boolean | undefined;
 }
 
 export type WaitReason =
@@ -17,6 +21,8 @@ export type WaitReason =
   | 'EnvironmentFailed'
   | 'RevisionNotFound'
   | 'ArchiveLost'
+  | 'NotRestorable'
+  | 'LimitExceeded'
   | 'StoreUnavailable';
 
 export const STORE_UNAVAILABLE = { reason: 'StoreUnavailable', message: "sparkenv's store does not answer." } as const;
@@ -26,7 +32,10 @@ export type Readiness =
   | { ready: true; environment: PythonEnvironment; warning?: string }
   | { ready: false; environment?: PythonEnvironment; reason: WaitReason; message: string };
 
-export function readinessOf(wanted: EnvironmentRef, { environment, configMapVersion, artifact }: Found): Readiness {
+export function readinessOf(
+  wanted: EnvironmentRef,
+  { environment, configMapVersion, artifact, isLost }: Found,
+): Readiness {
   const { environment: name, revision } = wanted;
   if (!environment) {
     const message = `there is no PythonEnvironment ${name} in this namespace. Create it, or correct the label.`;
@@ -35,7 +44,9 @@ export function readinessOf(wanted: EnvironmentRef, { environment, configMapVers
   const { spec, status } = environment;
   if (revision) {
     if (artifact) return { ready: true, environment: serving(environment, artifact) };
-    const known = status.history?.flatMap((build) => build.revision ?? []).join(', ') || 'none yet';
+    if (isLost) return { ready: false, environment, ...lossOf(environment, revision) };
+    const others = status.history?.flatMap((build) => build.revision ?? []).filter((each) => each !== revision);
+    const known = others?.join(', ') || 'none yet';
     const message = `this namespace has no revision ${revision}. Correct or remove the label; ${name} has ${known}.`;
     return { ready: false, environment, reason: 'RevisionNotFound', message };
   }
@@ -48,6 +59,26 @@ export function readinessOf(wanted: EnvironmentRef, { environment, configMapVers
   }
   const warning = obstacle && `falling back to the last good revision, ${artifact.revision}: ${obstacle.message}`;
   return { ready: true, environment: serving(environment, artifact), warning };
+}
+
+/** How the repair of a lost revision is going, and what to do if it has come to an end. */
+function lossOf({ metadata, status }: PythonEnvironment, revision: string): { reason: WaitReason; message: string } {
+  const lost = `the store has lost revision ${revision} of ${metadata.name}`;
+  const restore = status.losses?.find((loss) => loss.revision === revision && loss.result);
+  const isCurrent = status.artifact?.revision === revision;
+  // Until an edit, the current revision is left to the environment's own build.
+  const ownFailure = status.conditions?.find((each) => each.type === 'Ready' && each.status === 'False');
+  const { reason, message } = restore ?? (isCurrent ? ownFailure : undefined) ?? {};
+  if (!reason || !isStalled(reason)) {
+    const obstacle = reason ? ` That is delayed (${reason}): ${message}` : '';
+    return { reason: 'ArchiveLost', message: `${lost}, which is being built again.${obstacle}` };
+  }
+  const when = isCurrent
+    ? `once ${metadata.name} has another revision`
+    : `to get revision ${status.artifact?.revision}`;
+  const remedy = `Create the job again ${when}, without the label ${REVISION_LABEL}.`;
+  // The remedy comes first, since an Event cuts a long message short.
+  return { reason: 'NotRestorable', message: `${lost}, which cannot be restored. ${remedy} ${reason}: ${message}` };
 }
 
 function obstacleOf(

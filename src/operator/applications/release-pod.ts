@@ -30,7 +30,7 @@ export async function releasePod(
     if (!wanted || !carried) return;
 
     const found = await podReadiness(wanted, carried, {
-      readiness: () => readReadiness(context, ref.namespace, wanted),
+      readiness: (environment) => readReadiness(context, ref.namespace, environment),
       artifact: (revision) => readArtifact(context, ref.namespace, revision),
     });
     if (!found.ready) {

@@ -13,7 +13,13 @@ import type { Unparsed } from '../resources.ts';
 
 const RECHECK_MS = 15_000;
 /** These are polled, since no watch reports that the store answers again, or that it has a revision now. */
-const POLLED_REASONS: WaitReason[] = ['StoreUnavailable', 'ArchiveLost', 'RevisionNotFound'];
+const POLLED_REASONS: WaitReason[] = [
+  'StoreUnavailable',
+  'ArchiveLost',
+  'NotRestorable',
+  'LimitExceeded',
+  'RevisionNotFound',
+];
 
 export function recheckAfter(reason: WaitReason): number | undefined {
   return POLLED_REASONS.includes(reason) ? RECHECK_MS : undefined;

@@ -21,12 +21,12 @@ interface Releaser {
 }
 
 /** One releaser for each watched namespace and each resource whose objects can wait for a build. */
-export function createReleasers(enqueueEnvironment: (key: string) => void, context: OperatorContext): Releaser[] {
+export function createReleasers(context: OperatorContext): Releaser[] {
   return WORKLOADS.flatMap((workload) => {
     const releaseOne = releaseFor(workload);
     if (!releaseOne) return [];
     return resourcesOf(workload, context.kubeflowGroups).flatMap((resource) =>
-      scopesOf(context).map((scope) => createReleaser(releaseOne, resource, scope, enqueueEnvironment, context)),
+      scopesOf(context).map((scope) => createReleaser(releaseOne, resource, scope, context)),
     );
   });
 }
@@ -41,7 +41,6 @@ function createReleaser(
   releaseOne: typeof release,
   resource: Resource<Unparsed>,
   namespace: string | undefined,
-  enqueueEnvironment: (key: string) => void,
   context: OperatorContext,
 ): Releaser {
   const { client, log } = context;
@@ -53,10 +52,7 @@ function createReleaser(
     metadataOnly: true,
     trim: trimForCache,
     onChange(application) {
-      if (!isHeld(application)) return;
-      queue.add(keyOf(application));
-      // The hold may be the first sign that the store has lost the archive.
-      enqueueEnvironment(environmentKey(application, ENVIRONMENT_LABEL));
+      if (isHeld(application)) queue.add(keyOf(application));
     },
   });
   const held = (): Unparsed[] => watch.values().filter(isHeld);

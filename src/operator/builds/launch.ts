@@ -1,46 +1,43 @@
 import { posix } from 'node:path';
 import type { Artifact } from '../../api/artifact.ts';
+import type { PythonEnvironment } from '../../api/environment.ts';
 import { Failure, type Problem } from '../../api/failure.ts';
 import { REBUILD_ANNOTATION } from '../../api/names.ts';
 import { formatSize } from '../../api/size.ts';
 import type { Build } from '../../api/status.ts';
 import { type BuildRequest, encodeRequest } from '../../builder/pod/contract.ts';
 import { hasStatus } from '../../kube/api-error.ts';
-import { CONFIG_MAPS, JOBS } from '../../kube/resource.ts';
+import { CONFIG_MAPS, JOBS, type Ref } from '../../kube/resource.ts';
 import type { OperatorContext } from '../context.ts';
 import { alwaysPulls } from '../environments/follow.ts';
 import { isBackground } from '../environments/refresh.ts';
 import type { ResolvedSpec } from '../environments/resolve-spec.ts';
 import { buildJob, requestConfigMap } from './job.ts';
+import type { PodPlan } from './pod.ts';
 
 const CONFIG_MAP_BYTES = 1024 * 1024;
 
+export interface Launch extends Pick<PodPlan, 'inputHash' | 'pull' | 'previous'> {
+  /** The Job's owner, with the spec to build. */
+  environment: PythonEnvironment;
+  request: BuildRequest;
+}
+
 /** Makes whichever of a build's Job and ConfigMap is missing, so it is safe to repeat. Returns the problem if it fails. */
 export async function launch(
-  build: Build,
-  resolved: ResolvedSpec,
-  context: OperatorContext,
+  ref: Ref,
+  prepare: () => Promise<Launch>,
+  { client, config, gatewayUrl, limits }: OperatorContext,
 ): Promise<Problem | undefined> {
-  const { client, config, gatewayUrl, limits } = context;
-  const { environment, inputHash, architecture } = resolved;
-  const { job: name = '' } = build;
-  const previous = environment.status.inputHash === inputHash ? undefined : lastRevision(build, resolved)?.lockUrl;
-  const plan = {
-    name,
-    inputHash,
-    architecture,
-    gatewayUrl,
-    config,
-    pull: alwaysPulls(build),
-    previous: previous && posix.dirname(previous),
-  };
-  const ref = { namespace: environment.metadata.namespace, name };
   let job = await client.get(JOBS, ref);
   const configMap = await client.get(CONFIG_MAPS, ref, { metadataOnly: true });
+  if (job && configMap) return undefined;
   try {
-    const request = configMap ? undefined : await requestFor(build, resolved, context);
+    const { environment, request: whole, ...rest } = await prepare();
+    const request = withinConfigMap(whole);
+    const plan = { ...rest, name: ref.name, architecture: request.architecture, gatewayUrl, config };
     job ??= await client.create(JOBS, buildJob(environment, plan, limits.buildTimeout)).catch(jobRefused);
-    if (request) await client.create(CONFIG_MAPS, requestConfigMap(job, request)).catch(refused);
+    if (!configMap) await client.create(CONFIG_MAPS, requestConfigMap(job, request)).catch(refused);
     return undefined;
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
@@ -50,36 +47,42 @@ export async function launch(
   }
 }
 
+/** Launches a build of the environment's history. */
+export function launchBuild(
+  build: Build,
+  resolved: ResolvedSpec,
+  context: OperatorContext,
+): Promise<Problem | undefined> {
+  const { environment, files, architecture, inputHash } = resolved;
+  const { metadata, spec, status } = environment;
+  const { namespace = '', name } = metadata;
+  const prepare = async (): Promise<Launch> => {
+    const last = lastRevision(build, resolved);
+    const lock = last && (await context.revisions.lock(namespace, last.revision));
+    // Unchanged inputs mean that the store has lost the archive. Its lock and commit give the same packages again.
+    const isLost = last && status.inputHash === inputHash;
+    const locks = isLost ? { lock, commit: status.commit } : { previousLock: lock };
+    const request = { name, spec, files, architecture, ...chartSettings(context), ...locks };
+    const previous = !isLost && last?.lockUrl ? posix.dirname(last.lockUrl) : undefined;
+    return { environment, request, inputHash, pull: alwaysPulls(build), previous };
+  };
+  return launch({ namespace, name: build.job ?? '' }, prepare, context);
+}
+
+export function chartSettings({
+  config,
+  limits,
+}: OperatorContext): Pick<BuildRequest, 'defaults' | 'allowed' | 'archiveBytes'> {
+  const { indexes, channels, repositories, caBundle, allowed } = config;
+  return { defaults: { indexes, channels, repositories, caBundle }, allowed, archiveBytes: limits.archiveBytes };
+}
+
 /** The revision that a build starts from. A rebuild, a refresh and an upgrade start from nothing. */
 function lastRevision(build: Build, { environment, rebuild }: ResolvedSpec): Artifact | undefined {
   return rebuild?.due || isBackground(build) ? undefined : environment.status.artifact;
 }
 
-async function requestFor(
-  build: Build,
-  resolved: ResolvedSpec,
-  { config, limits, revisions }: OperatorContext,
-): Promise<BuildRequest> {
-  const { environment, files, architecture, inputHash } = resolved;
-  const { metadata, spec, status } = environment;
-  const { indexes, channels, repositories, caBundle, allowed } = config;
-  const defaults = { indexes, channels, repositories, caBundle };
-  const request: BuildRequest = {
-    name: metadata.name,
-    spec,
-    files,
-    architecture,
-    defaults,
-    allowed,
-    archiveBytes: limits.archiveBytes,
-  };
-  const last = lastRevision(build, resolved);
-  if (last) {
-    const lock = await revisions.lock(metadata.namespace ?? '', last.revision);
-    // Unchanged inputs mean that the store has lost the archive. Its lock and commit give the same packages again.
-    Object.assign(request, status.inputHash === inputHash ? { lock, commit: status.commit } : { previousLock: lock });
-  }
-
+function withinConfigMap(request: BuildRequest): BuildRequest {
   const size = encodeRequest(request).length;
   if (size <= CONFIG_MAP_BYTES) return request;
   // Keeping the old versions is no reason to refuse a source that fits by itself.

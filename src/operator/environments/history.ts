@@ -60,7 +60,7 @@ export function historyAfter(
     }
     case 'fail': {
       const longest = observed.current ? LONGEST_BACKGROUND_RETRY_SECONDS : LONGEST_RETRY_SECONDS;
-      const retryAt = isStalled(decision.problem.reason) ? undefined : retryTime(last?.attempt ?? 1, longest, now);
+      const retryAt = isStalled(decision.problem.reason) ? undefined : retryTime(last?.attempt ?? 1, now, longest);
       return ended({ result: 'Failed', ...decision.problem, retryAt });
     }
     case 'start': {
@@ -68,7 +68,7 @@ export function historyAfter(
       // A background build keeps its cause when it is tried again.
       const isRetry = build.cause === 'Retry' || (build.cause === last?.cause && isBackground(build) && last.retryAt);
       const attempt = isRetry ? (last?.attempt ?? 1) + 1 : 1;
-      return [{ ...build, result: 'Running', attempt, job: jobName(owner, build) }, ...superseded];
+      return [{ ...build, result: 'Running', attempt, job: jobName(owner, build.number, build.key) }, ...superseded];
     }
     case 'publish': {
       const { artifact } = decision.built;
@@ -82,13 +82,13 @@ export function historyAfter(
   }
 }
 
-function retryTime(attempt: number, longestSeconds: number, now: Date): string {
+export function retryTime(attempt: number, now: Date, longestSeconds = LONGEST_RETRY_SECONDS): string {
   const seconds = Math.min(FIRST_RETRY_SECONDS * 2 ** (attempt - 1), longestSeconds);
   return timestamp(new Date(now.getTime() + seconds * 1000));
 }
 
 /** The hash makes the name unique when a long name is shortened, or an environment is deleted and created again. */
-function jobName({ name, uid }: EnvironmentIdentity, { number, key }: Pick<Build, 'number' | 'key'>): string {
+export function jobName({ name, uid }: EnvironmentIdentity, number: number | 'restore', key: string): string {
   const suffix = createHash('sha256').update(`${uid}/${key}`).digest('hex').slice(0, 6);
   return `${name.slice(0, 44).replaceAll('.', '-')}-${number}-${suffix}`;
 }

@@ -1,5 +1,5 @@
 import { revisionOf } from '../../api/artifact.ts';
-import type { Problem } from '../../api/failure.ts';
+import { Failure, type Problem } from '../../api/failure.ts';
 import { BUILD_LABEL } from '../../api/names.ts';
 import { architectureOfPlatform } from '../../api/spec.ts';
 import { Status } from '../../api/status.ts';
@@ -26,7 +26,23 @@ export async function observe(
   const status = Status.safeParse(object.status).data ?? { observedGeneration: -1 };
   const observed = { generation: object.metadata?.generation ?? 0, status, inputs };
   if ('reason' in inputs) return observed;
+  try {
+    return await observeBuilds(observed, inputs, context, now);
+  } catch (error) {
+    // With `delivery: s3a` the store joins a revision's layers into files, for which the quota may have no room.
+    if (!(error instanceof Failure)) throw error;
+    if (runningBuild(status)?.key !== inputs.key) return { ...observed, inputs: error.problem };
+    return { ...observed, progress: { state: 'failed', problem: error.problem } };
+  }
+}
 
+async function observeBuilds(
+  observed: ObservedState,
+  inputs: ResolvedSpec,
+  context: OperatorContext,
+  now: Date,
+): Promise<ObservedState> {
+  const { status } = observed;
   const { namespace = '', name } = inputs.environment.metadata;
   const running = runningBuild(status);
   if (!running?.job || running.key !== inputs.key) {
@@ -108,7 +124,7 @@ async function isSameResult(
   return first !== undefined && first === second;
 }
 
-async function readBuild(environment: string, ref: Ref, { client }: OperatorContext): Promise<BuildObjects> {
+export async function readBuild(environment: string, ref: Ref, { client }: OperatorContext): Promise<BuildObjects> {
   const job = await client.get(JOBS, ref);
   if (!job) return {};
   const { namespace, uid } = job.metadata ?? {};

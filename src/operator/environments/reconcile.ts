@@ -1,16 +1,20 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Build, Status } from '../../api/status.ts';
 import { JOBS, type KubeObject, keyOf, type Ref } from '../../kube/resource.ts';
-import { launch } from '../builds/launch.ts';
+import type { StoredBuild } from '../../store/revisions.ts';
+import { launchBuild } from '../builds/launch.ts';
 import type { OperatorContext } from '../context.ts';
+import { failed, lossEvents, runningRestore } from '../losses/decide.ts';
+import { encodeKeptRequest } from '../losses/kept-request.ts';
+import { launchRestore, withLosses } from '../losses/restore.ts';
 import { ENVIRONMENTS, type Unparsed } from '../resources.ts';
 import type { SourceCache } from '../sources/cache.ts';
 import { decide } from './decide.ts';
 import type { Decision } from './decision.ts';
 import { runningBuild } from './follow.ts';
 import { observe } from './observe.ts';
-import { resolveSpec } from './resolve-spec.ts';
-import { needsSlot, type Slots } from './slots.ts';
+import { type ResolvedSpec, resolveSpec } from './resolve-spec.ts';
+import { needsSlot, restoreSlot, type Slots } from './slots.ts';
 import { buildsEnded, eventsBetween, requeueAfter, statusAfter } from './status.ts';
 
 /** What a leader keeps from one pass to the next. A new leader can start without it. */
@@ -33,6 +37,7 @@ export async function reconcile(
   const key = keyOf({ metadata: ref });
   if (!object || object.metadata?.deletionTimestamp) {
     slots.free(key);
+    slots.free(restoreSlot(key));
     sources.forget(key);
     return undefined;
   }
@@ -44,28 +49,41 @@ export async function reconcile(
   const decision: Decision =
     wantsSlot && !slots.take(key, observed.current !== undefined) ? { action: 'queue', limits: slots.limits } : wanted;
 
-  if (decision.action === 'publish' && decision.how === 'Succeeded') {
-    const { artifact, ...rest } = decision.built;
-    await context.revisions.recordInputs(ref.namespace, decision.inputs.inputHash, {
-      revision: artifact.revision,
-      ...rest,
-    });
+  if (decision.action === 'publish' && decision.how === 'Succeeded' && !('reason' in resolved)) {
+    await record(decision.built, resolved, context);
   }
   const spec = 'reason' in resolved ? undefined : resolved.environment.spec;
   const subject = { name: ref.name, uid: object.metadata?.uid ?? '', spec };
-  const saved = await save(object, observed.status, statusAfter(observed, decision, subject, now), context);
-  await removeOldJobs(jobs, saved.status, context);
+  const status = await withLosses(object, statusAfter(observed, decision, subject, now), resolved, slots, context, now);
+  let saved = await save(object, observed.status, status, context);
+  await removeOldJobs(jobs, status, context);
 
-  const build = runningBuild(saved.status);
+  const build = runningBuild(status);
   if (!wantsSlot) slots.free(key);
   if (build && !('reason' in resolved) && isUnstarted(decision)) {
-    const problem = await launch(build, resolved, context);
-    if (problem) {
-      const failed = statusAfter({ ...observed, status: saved.status }, { action: 'fail', problem }, subject, now);
-      await save(saved, saved.status, failed, context);
-    }
+    const problem = await launchBuild(build, resolved, context);
+    const after = problem && statusAfter({ ...observed, status }, { action: 'fail', problem }, subject, now);
+    if (after) saved = await save(saved, status, after, context);
+  }
+  const restore = runningRestore(status);
+  const problem = restore && (await launchRestore(restore, object, resolved, sources, context));
+  if (problem) {
+    const losses = status.losses?.map((loss) => (loss === restore ? failed(loss, problem, status, now) : loss));
+    saved = await save(saved, saved.status, { ...saved.status, losses }, context);
   }
   return requeueAfter(decision, saved.status, now);
+}
+
+/** Keeps in the store which revision the inputs gave, and what a restore of that revision would need. */
+async function record(
+  { artifact: { revision }, ...about }: StoredBuild,
+  { environment: { metadata, spec }, inputHash, files, architecture }: ResolvedSpec,
+  { revisions }: OperatorContext,
+): Promise<void> {
+  const { namespace = '', name } = metadata;
+  const request = encodeKeptRequest({ name, spec, files, architecture, commit: about.commit });
+  await revisions.recordRequest(namespace, revision, request);
+  await revisions.recordInputs(namespace, inputHash, { revision, ...about });
 }
 
 function isUnstarted(decision: Decision): boolean {
@@ -81,18 +99,25 @@ async function save(
   if (isDeepStrictEqual(object.status, status)) return { ...object, status };
   const saved = await context.client.replaceStatus(ENVIRONMENTS, { ...object, status });
   for (const build of buildsEnded(before, status)) context.metrics.buildEnded(build);
-  for (const event of eventsBetween(before, status)) {
-    context.log.info({ environment: keyOf(object), reason: event.reason }, event.message);
+  for (const event of [...lossEvents(before, status), ...eventsBetween(before, status)]) {
+    context.log[event.reason === 'ArchiveLost' ? 'warn' : 'info'](
+      { environment: keyOf(object), reason: event.reason },
+      event.message,
+    );
     await context.recorder.record(saved, event);
   }
   return { ...saved, status };
 }
 
-/** Keeps the running Job, and the last one that ended, for its log. Deleting a superseded Job stops its build. */
-async function removeOldJobs(jobs: KubeObject[], { history }: Status, { client }: OperatorContext): Promise<void> {
+/** Keeps the running Job, the last one that ended, for its log, and those of restores. Deleting a Job stops its build. */
+async function removeOldJobs(
+  jobs: KubeObject[],
+  { history, losses = [] }: Status,
+  { client }: OperatorContext,
+): Promise<void> {
   const lastWith = (...results: Build['result'][]): string | undefined =>
     history?.find(({ result }) => results.includes(result))?.job;
-  const kept = [lastWith('Running'), lastWith('Succeeded', 'Failed')];
+  const kept = [lastWith('Running'), lastWith('Succeeded', 'Failed'), ...losses.map(({ job }) => job)];
   for (const { metadata: { namespace, name = '', deletionTimestamp } = {} } of jobs) {
     if (!kept.includes(name) && !deletionTimestamp) await client.delete(JOBS, { namespace, name });
   }

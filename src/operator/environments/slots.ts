@@ -11,8 +11,16 @@ const IDLE_MS = 30_000;
  */
 export function needsSlot(decision: Decision, now: Date): boolean {
   if (decision.action !== 'follow') return decision.action === 'start';
-  const { idleSince = now } = decision.progress;
-  return now.getTime() - idleSince.getTime() < IDLE_MS;
+  return isActive(decision.progress.idleSince, now);
+}
+
+export function isActive(idleSince: Date | undefined, now: Date): boolean {
+  return !idleSince || now.getTime() - idleSince.getTime() < IDLE_MS;
+}
+
+/** A restore may run beside its environment's own build, so it has a key of its own. */
+export function restoreSlot(key: string): string {
+  return `${key}/restore`;
 }
 
 /** The builds that may start now. The namespace with the fewest builds goes first, then the build that has waited longest. */

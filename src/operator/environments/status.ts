@@ -1,7 +1,7 @@
 import { specOfRevision } from '../../api/environment.ts';
 import { formatSize } from '../../api/size.ts';
 import type { Spec } from '../../api/spec.ts';
-import type { Build, Status } from '../../api/status.ts';
+import type { Build, Loss, Status } from '../../api/status.ts';
 import type { KubeEvent } from '../../kube/events.ts';
 import { deliverySettings } from '../../spark/delivery.ts';
 import type { StoredBuild } from '../../store/revisions.ts';
@@ -118,12 +118,23 @@ const ARCHIVE_POLL_MS = 600_000;
 
 /** When to reconcile again. No watch reports a lost archive, a due retry or refresh, or a pod that cannot be made. */
 export function requeueAfter(decision: Decision, status: Status, now: Date): number | undefined {
-  if (decision.action === 'start') return PENDING_POLL_MS;
-  if (decision.action === 'follow') return decision.progress.state === 'pending' ? PENDING_POLL_MS : RUNNING_POLL_MS;
+  const waits = [...waitsOfBuild(decision, status, now), ...(status.losses ?? []).map(waitOfLoss)];
+  return waits.length > 0 ? Math.min(...waits) : undefined;
+}
+
+function waitOfLoss({ result, retryAt }: Loss): number {
+  return result === 'Running' || retryAt ? PENDING_POLL_MS : ARCHIVE_POLL_MS;
+}
+
+function waitsOfBuild(decision: Decision, status: Status, now: Date): number[] {
+  if (decision.action === 'start') return [PENDING_POLL_MS];
+  if (decision.action === 'follow') return [decision.progress.state === 'pending' ? PENDING_POLL_MS : RUNNING_POLL_MS];
+  // Garbage collection may make room in the namespace's quota.
+  if (decision.action === 'reject') return decision.problem.reason === 'LimitExceeded' ? [ARCHIVE_POLL_MS] : [];
   const waits = status.conditions?.[0]?.status === 'True' ? [ARCHIVE_POLL_MS] : [];
   const due = status.history?.[0]?.retryAt ?? status.nextRefresh;
-  if (due && decision.action !== 'reject' && decision.action !== 'queue') {
+  if (due && decision.action !== 'queue') {
     waits.push(Math.max(0, Date.parse(due) - now.getTime()));
   }
-  return waits.length > 0 ? Math.min(...waits) : undefined;
+  return waits;
 }

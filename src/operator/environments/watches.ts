@@ -4,19 +4,21 @@ import type { Status } from '../../api/status.ts';
 import { CONFIG_MAPS, JOBS, type KubeObject, keyOf, PODS } from '../../kube/resource.ts';
 import { Watch } from '../../kube/watch.ts';
 import type { OperatorContext } from '../context.ts';
+import { runningRestore } from '../losses/decide.ts';
 import { ENVIRONMENTS, environmentKey, trimForCache, type Unparsed } from '../resources.ts';
 import { runningBuild } from './follow.ts';
+import { restoreSlot } from './slots.ts';
 
 interface CachedEnvironment extends Unparsed {
   configMap?: string;
-  building?: boolean;
+  slots?: string[];
 }
 
 interface EnvironmentWatches {
   watches: Pick<Watch<KubeObject>, 'run' | 'silenceMs'>[];
   /** Resolves once the environments are known. */
   synced: Promise<void>;
-  /** The keys of the environments whose status has a running build. */
+  /** The keys of the slots that running builds and restores need, by the environments' status. */
   building(): string[];
   jobsOf(key: string): KubeObject[];
 }
@@ -37,7 +39,7 @@ export function watchEnvironments(
     trim: (environment) => ({
       ...trimForCache(environment),
       configMap: (environment.spec as Spec).source?.configMap?.name,
-      building: runningBuild(environment.status as Status) !== undefined,
+      slots: slotsOf(keyOf(environment), environment.status as Status),
     }),
     onChange: (environment) => {
       enqueue(keyOf(environment));
@@ -63,14 +65,14 @@ export function watchEnvironments(
   return {
     watches: [environments, configMaps, jobs, new Watch(client, PODS, buildOptions)],
     synced: environments.synced,
-    building: () =>
-      environments
-        .values()
-        .filter(({ building }) => building)
-        .map(keyOf),
+    building: () => environments.values().flatMap(({ slots }) => slots ?? []),
     jobsOf(key) {
       const uid = environments.get(key)?.metadata?.uid;
       return jobs.values().filter(({ metadata }) => metadata?.ownerReferences?.some((owner) => owner.uid === uid));
     },
   };
+}
+
+function slotsOf(key: string, status: Status): string[] {
+  return [...(runningBuild(status) ? [key] : []), ...(runningRestore(status) ? [restoreSlot(key)] : [])];
 }

@@ -18,9 +18,8 @@ const URLS = new RegExp(`/(?:${DOWNLOAD_PREFIX}|${NAMESPACES})/([a-z0-9-]+)/(?:r
  * Matches `revision` fields and the revision label at any depth, so that an invalid status still keeps its archives.
  */
 const REVISION_FIELDS = new RegExp(`"(?:revision|${REVISION_LABEL})":"([0-9a-f]{12})"`, 'g');
-const BuildingStatus = z.object({
-  history: z.tuple([z.object({ result: z.literal('Running'), job: z.string() })], z.unknown()),
-});
+const Builds = z.array(z.object({ result: z.unknown().optional(), job: z.unknown().optional() })).catch([]);
+const BuildingStatus = z.object({ history: Builds, losses: Builds });
 
 /** A pod's revision is in its metadata. One that has ended never starts again, nor starts an executor. */
 const LIVE_LABELLED_PODS: Selection = {
@@ -74,6 +73,6 @@ function addReferences(object: Unparsed, { revisions, jobs }: References, ownNam
   for (const [, owner, revision] of json.matchAll(URLS)) {
     if (owner === namespace || !ownNamespaceOnly) revisions.add(`${owner}/${revision}`);
   }
-  const job = BuildingStatus.safeParse(status).data?.history[0].job;
-  if (job) jobs.add(`${namespace}/${job}`);
+  const { history = [], losses = [] } = BuildingStatus.safeParse(status).data ?? {};
+  for (const { result, job } of [...history, ...losses]) if (result === 'Running') jobs.add(`${namespace}/${job}`);
 }

@@ -5,13 +5,19 @@ import type { Client } from '../../kube/client.ts';
 import { PODS, TOKEN_REVIEWS } from '../../kube/resource.ts';
 import type { Uploader } from '../../store/layout.ts';
 import { runningBuild } from '../environments/follow.ts';
+import { runningRestore } from '../losses/decide.ts';
+import { tokensOf } from '../losses/report.ts';
 import { ENVIRONMENTS } from '../resources.ts';
 
 /**
  * Finds the build that a token belongs to. A token may upload to its own namespace, and only while its pod is the
- * running build of an environment there.
+ * running build or restore of an environment there.
  */
-export async function authorizeUpload(client: Client, token: string): Promise<Uploader | undefined> {
+export async function authorizeUpload(
+  client: Client,
+  token: string,
+  tokensIn: (namespace: string) => Record<string, string>,
+): Promise<Uploader | undefined> {
   const { status } = await client.create(TOKEN_REVIEWS, { spec: { token, audiences: [TOKEN_AUDIENCE] } });
   if (!status?.authenticated || !status.audiences?.includes(TOKEN_AUDIENCE)) return undefined;
   const namespace = /^system:serviceaccount:([^:]+):/.exec(status.user?.username ?? '')?.[1];
@@ -24,8 +30,9 @@ export async function authorizeUpload(client: Client, token: string): Promise<Up
   const uid = status.user?.extra?.['authentication.kubernetes.io/pod-uid']?.[0];
   if (!environment || !uid || pod.metadata?.uid !== uid) return undefined;
   const object = await client.get(ENVIRONMENTS, { namespace, name: environment });
-  const job = runningBuild(Status.parse(object?.status ?? {}))?.job;
-  return job && pod.metadata.ownerReferences?.some(({ kind, name }) => kind === 'Job' && name === job)
-    ? { namespace, job, pod: uid }
-    : undefined;
+  const state = Status.parse(object?.status ?? {});
+  const isOwner = (job?: string): unknown =>
+    pod.metadata?.ownerReferences?.some(({ kind, name }) => kind === 'Job' && name === job);
+  const job = [runningBuild(state)?.job, runningRestore(state)?.job].find(isOwner);
+  return job ? { namespace, job, pod: uid, tokens: { ...tokensIn(namespace), ...tokensOf(state) } } : undefined;
 }

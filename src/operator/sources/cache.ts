@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { PythonEnvironment } from '../../api/environment.ts';
-import type { Problem } from '../../api/failure.ts';
+import { Failure, type Problem } from '../../api/failure.ts';
 import { REBUILD_ANNOTATION } from '../../api/names.ts';
 import type { SourceFiles } from '../../api/source.ts';
 import type { Architecture } from '../../api/spec.ts';
@@ -9,6 +9,7 @@ import { enforcePolicy } from '../../dependencies/policy.ts';
 import { keyOf } from '../../kube/resource.ts';
 import type { BuildConfig } from '../builds/config.ts';
 import type { SourceReader } from './reader.ts';
+import type { ReadRequest } from './reader-process.ts';
 
 /** An environment, with the files and the CPU that its spec stands for now. */
 export interface SourceSnapshot {
@@ -56,6 +57,13 @@ export class SourceCache {
     }
     this.#last.set(key, read);
     return read;
+  }
+
+  /** The input hash of an earlier source. Throws a Failure if this release or the administrator refuses it now. */
+  async check(key: string, source: Omit<ReadRequest, 'policy'>): Promise<string> {
+    const result = await this.#reader.read(key, { policy: this.#config, ...source });
+    if ('reason' in result) throw new Failure(result.reason, result.message);
+    return result.inputHash;
   }
 
   forget(key: string): void {

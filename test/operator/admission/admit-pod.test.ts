@@ -358,11 +358,12 @@ describe("a driver's executors", () => {
     expect(variablesOf(executor).SPARK_DIST_CLASSPATH).toBe(`${FOLDER}/jars/*`);
   });
 
-  test('wait while the store does not answer, and are refused if it has lost the revision', async () => {
+  test.each([
+    ['does not answer', { ...storeOnly, artifact: async () => 'unknown' }],
+    ['has lost the revision', finding(undefined, { artifact: async () => undefined })],
+  ])('wait while the store %s', async (_, lookUp) => {
     const executor = sparkPod('executor', optionsOf(await stored(labelledPod(), at(A))));
-    const waiting = await stored(executor, { ...storeOnly, artifact: async () => 'unknown' });
-    expect(names(waiting.spec.schedulingGates)).toEqual(['sparkenv.dev/environment']);
-    await expect(stored(executor, { ...storeOnly, artifact: async () => undefined })).rejects.toThrow(`revision ${A}`);
+    expect(names((await stored(executor, lookUp)).spec.schedulingGates)).toEqual(['sparkenv.dev/environment']);
   });
 
   test('could differ from a driver that was handed one environment and labelled with another, so it is refused', async () => {

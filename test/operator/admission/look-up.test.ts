@@ -12,8 +12,14 @@ function built(revision, resourceVersion) {
 function setUp() {
   const state = { PythonEnvironment: built(OLD, '1'), ConfigMap: { metadata: { resourceVersion: '1' } }, lost: false };
   const sources = {
-    client: { get: async ({ kind }) => (state[kind] instanceof Error ? Promise.reject(state[kind]) : state[kind]) },
-    revisions: { artifact: async (_, revision) => (state.lost ? undefined : artifact(revision)) },
+    client: {
+      get: async ({ kind }) => (state[kind] instanceof Error ? Promise.reject(state[kind]) : state[kind]),
+      replaceStatus() {},
+    },
+    revisions: {
+      artifact: async (_, revision) => (state.lost ? undefined : artifact(revision)),
+      state: async () => 'absent',
+    },
   };
   async function read(wanted = {}) {
     const readiness = await readReadiness(sources, 'team', { environment: 'analytics', ...wanted });

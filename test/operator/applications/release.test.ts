@@ -17,9 +17,10 @@ async function pass({ spec = {}, ageMs = 0, state, found = built, stored = async
   const recheckMs = await release(APPLICATIONS, held.metadata, {
     client: {
       get: async ({ kind }) => (kind === held.kind ? held : found),
+      replaceStatus() {},
       replace: async () => injectInto(held, built),
     },
-    revisions: { artifact: stored },
+    revisions: { artifact: stored, state: async () => 'absent' },
     recorder: { record: async (_, { reason, message }) => events.push(`${reason}: ${message}`) },
     log: { info() {} },
   });
