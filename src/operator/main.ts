@@ -36,6 +36,7 @@ import { NO_IMAGE_VOLUMES } from './image-volumes/image-volumes.ts';
 import { LayerScanner } from './image-volumes/scanner.ts';
 import { ClusterSupport } from './image-volumes/support.ts';
 import { LossReporter } from './losses/reporter.ts';
+import { runScrubs } from './losses/scrub.ts';
 import { createMetrics, type Metrics } from './metrics.ts';
 
 /** Every replica serves the webhook and the gateway, and the leader runs the controller too, until SIGTERM. */
@@ -113,7 +114,12 @@ export async function operator(configFile: string, connect: () => Promise<Client
       graceSeconds: durationSeconds(gracePeriod),
       namespaceBytes: config.limits.namespaceBytes,
     };
-    await Promise.all([controller.run(term), runSweeps(leading, settings, term), images?.scanCurrent(leading, term)]);
+    await Promise.all([
+      controller.run(term),
+      runSweeps(leading, settings, term),
+      runScrubs(leading, term),
+      images?.scanCurrent(leading, term),
+    ]);
     controller = undefined;
   };
   await Promise.all([
