@@ -56,6 +56,16 @@ export function trialContext(context: BuildContext, inputs: ArchiveInputs): Buil
   return { ...context, inputs, progress: () => {}, warn: () => {} };
 }
 
+/** A context that also adds each warning to a list. */
+export function recordingWarnings(context: BuildContext): [BuildContext, string[]] {
+  const warnings: string[] = [];
+  const warn = (message: string): void => {
+    warnings.push(message);
+    context.warn(message);
+  };
+  return [{ ...context, warn }, warnings];
+}
+
 /** A count with its noun, such as `1 package` or `3 packages`. */
 export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;

@@ -3,27 +3,31 @@ import { existsSync, statSync } from 'node:fs';
 import { rename, rm } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { type ArchiveFacts, fileNames, jarFolder, revisionOf } from '../api/artifact.ts';
+import { fileNames, jarFolder, revisionOf } from '../api/artifact.ts';
 import { describeEntry } from '../api/data.ts';
 import { Failure } from '../api/failure.ts';
+import { notesName } from '../api/manifest.ts';
 import type { SourceFiles } from '../api/source.ts';
 import type { Spec } from '../api/spec.ts';
 import { checkData } from '../dependencies/data.ts';
+import { inputHash } from '../dependencies/hash.ts';
 import { formatCoordinate, hasCoordinates, jarRequestsOf } from '../dependencies/jars.ts';
 import { redact } from '../dependencies/urls/credentials.ts';
 import { type Location, locationOf } from '../dependencies/urls/location.ts';
-import { archivePath, type BuildDetails, buildArchive } from './build.ts';
+import { archivePath, type BuildDetails, type BuiltArchive, buildArchive } from './build.ts';
 import type { BuildContext, OnStage } from './context.ts';
 import { FORMATS, formatOf } from './formats/formats.ts';
-import { fetchMavenJars, type MavenSetup, resolveMavenJars } from './jars/maven.ts';
+import { fetchMavenJars, type MavenJar, type MavenSetup, resolveMavenJars } from './jars/maven.ts';
 import { missingJarWarnings } from './jars/missing.ts';
 import { sparkJarsIn, versionsOf } from './jars/spark-jars.ts';
+import { keepBuild, lastBuildFolder, readLastBuild } from './last-builds.ts';
 import { channelSecretPrefix, repositorySecretPrefix } from './pod/contract.ts';
 import { type IndexSettings, packageSourcesOf, withSecrets } from './resolve/indexes.ts';
 import type { PackageVersion } from './resolve/lock.ts';
 import { FolderFiles } from './source/folder-files.ts';
 import { gatherSource } from './source/gather.ts';
 import { historyOfClone, saveHistory, sourceCheckout } from './source/git-history.ts';
+import { sourceFolder } from './source/source-folder.ts';
 import { inNewFolder } from './system/folders.ts';
 import { homeFolder, pinnedTool, pinnedUv } from './system/tools.ts';
 import { findInterpreter } from './target/interpreter.ts';
@@ -39,7 +43,10 @@ export interface LocalRequest {
 export interface LocalOptions {
   /** The folder for the archive, its lock and its SBOM. */
   output: string;
-  /** The folder or dependency file that the source was read from. Its git clone gives a project its version. */
+  /**
+   * The folder or dependency file that the source was read from. Its git clone gives a project its version, and its
+   * last build is reused.
+   */
   projectPath?: string | undefined;
   /** The Python to build with, as a command or a path. Default: python3. */
   python?: string | undefined;
@@ -62,30 +69,39 @@ export interface LocalOptions {
   progress?: OnStage | undefined;
 }
 
-export interface LocalBuild extends BuildDetails {
-  facts: ArchiveFacts;
+export interface LocalBuild extends BuildDetails, Omit<BuiltArchive, 'checks'> {
   revision: string;
   folder: string;
   /** The path of the archive. */
   path: string;
-  /** The names of the files in the revision's `jarFolder`. */
-  jars: string[];
   warnings: string[];
 }
 
 /** Builds and verifies. The files appear in `options.output` only if both succeed. */
 export async function buildLocally(request: LocalRequest, options: LocalOptions): Promise<LocalBuild> {
-  const { verify = true, python } = options;
+  const { verify = true, python, projectPath } = options;
   const folder = resolve(options.output);
   return inNewFolder(folder, '.sparkenv-', async (draft) => {
     const warnings: string[] = [];
-    const { facts, jars, largest, linkedPython } = await withContext(
+    const { facts, layers, jars, largest, linkedPython } = await withContext(
       request,
       options,
       warnings,
       async (context, sparkHome) => {
+        const { spec, inputs, work, cache, progress } = context;
         const executor = verify ? { env: process.env, sparkHome, python } : undefined;
-        return buildArchive(context, await fetchMavenJars(mavenSetup(context, options, sparkHome)), draft, executor);
+        const fromMaven = (within: BuildContext): Promise<MavenJar[]> =>
+          fetchMavenJars(mavenSetup(within, options, sparkHome));
+        if (!projectPath) return buildArchive(context, fromMaven, draft, { executor });
+        const kept = lastBuildFolder(cache, projectPath);
+        const hash = inputHash({ ...spec, source: undefined }, new FolderFiles(sourceFolder(work)), 'amd64', inputs);
+        const built = await buildArchive(context, fromMaven, draft, {
+          executor,
+          last: await readLastBuild(kept, hash, progress),
+        });
+        const notes = join(draft, notesName(revisionOf(built.facts.digest)));
+        await keepBuild(kept, { archive: archivePath(draft, built.facts), notes, inputHash: hash });
+        return built;
       },
     );
     const revision = revisionOf(facts.digest);
@@ -96,7 +112,7 @@ export async function buildLocally(request: LocalRequest, options: LocalOptions)
       await rm(join(folder, jarFolder(revision)), { recursive: true, force: true });
       await rename(join(draft, jarFolder(revision)), join(folder, jarFolder(revision)));
     }
-    return { facts, revision, folder, path: archivePath(folder, facts), jars, warnings, largest, linkedPython };
+    return { facts, revision, folder, path: archivePath(folder, facts), layers, jars, warnings, largest, linkedPython };
   });
 }
 

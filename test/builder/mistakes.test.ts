@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
-import { largestPackages, sizeWarnings } from '../../src/builder/archive/size.ts';
+import { largestOf, packageSizes, sizeWarnings } from '../../src/builder/archive/size.ts';
 import { buildRemedy } from '../../src/builder/install/build-remedy.ts';
 import { resolveLocally } from '../../src/builder/local.ts';
 import { importRemedy } from '../../src/builder/verify/import-remedy.ts';
@@ -245,8 +245,8 @@ test('an archive over 1 GiB is told its five largest packages', () => {
     const name = `p${size}`;
     return { name, wheel: makeWheel(newFolder(), { name, version: '1', files: { data: randomBytes(size << 12) } }) };
   });
-  expect(sizeWarnings(2 ** 30, largestPackages({ wheels }))).toEqual([]);
-  expect(sizeWarnings(1.5 * 2 ** 30, largestPackages({ wheels }))).toEqual([
+  expect(sizeWarnings(2 ** 30, largestOf(packageSizes(wheels)))).toEqual([]);
+  expect(sizeWarnings(1.5 * 2 ** 30, largestOf(packageSizes(wheels)))).toEqual([
     expect.stringMatching(/1\.5 GiB.*every executor.*: p6 \(24\.\d KiB\), p5 .*, p4 .*, p3 .*, p2 \([^)]+\)\. /),
   ]);
 });

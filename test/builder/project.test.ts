@@ -92,7 +92,7 @@ test('installs folders and wheels within the source', async () => {
     [`vendor/${basename(one)}`]: readFileSync(one),
     [`links/${basename(two)}`]: readFileSync(two),
   });
-  expect(listing(built)).toMatch(/alpha-1.0.*one-1.*sub-3.*two-1/s);
+  expect(listing(built)).toMatch(/alpha-1.0.*one-1.*two-1.*sub-3/s);
   expect(beside(built, 'lock')).toMatch(/path = "vendor\/one.*path = "sub".*path = "links\/two/s);
   expect(beside(built, 'lock') + beside(built, 'sbom')).not.toContain(cacheDir);
 });

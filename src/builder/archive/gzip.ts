@@ -28,8 +28,11 @@ const COMPRESSOR = `
 
 type Block = Uint8Array<ArrayBuffer>;
 
-/** Bytes to compress, or the pieces of a member that is compressed already. */
-export type GzipInput = Buffer | { member: Iterable<Buffer> };
+/** Ends a member. It is called when the reader has taken all output for what came before it, and none for what follows. */
+type Mark = () => void;
+
+/** Bytes to compress, the pieces of members that are compressed already, or a mark. */
+export type GzipInput = Buffer | { member: Iterable<Buffer> } | Mark;
 
 export interface GzipOptions {
   threads?: number;
@@ -43,7 +46,7 @@ export async function* gzipInParallel(
   { threads = Math.min(availableParallelism(), MAX_THREADS), level }: GzipOptions = {},
 ): AsyncGenerator<Uint8Array> {
   const compressors: Compressor[] = [];
-  const queue: { bytes: number; output: Uint8Array | Promise<Uint8Array> }[] = [];
+  const queue: { bytes: number; output: Uint8Array | Promise<Uint8Array> | Mark }[] = [];
   let held = 0;
   let count = 0;
   function compress(block: Buffer): Uint8Array | Promise<Uint8Array> {
@@ -54,17 +57,26 @@ export async function* gzipInParallel(
     return compressors[turn].compress(block);
   }
   try {
-    for await (const { piece, compressed } of inBlocks(parts)) {
+    for await (const block of inBlocks(parts)) {
+      if (typeof block === 'function') {
+        queue.push({ bytes: 0, output: block });
+        continue;
+      }
+      const { piece, compressed } = block;
       queue.push({ bytes: piece.length, output: compressed ? piece : compress(piece) });
       held += piece.length;
       while (held >= 2 * threads * BLOCK_BYTES) {
-        const [first] = queue.splice(0, 1);
+        const first = queue.shift();
         if (!first) break;
         held -= first.bytes;
-        yield first.output;
+        if (typeof first.output === 'function') first.output();
+        else yield first.output;
       }
     }
-    for (const { output } of queue) yield output;
+    for (const { output } of queue) {
+      if (typeof output === 'function') output();
+      else yield output;
+    }
   } finally {
     await Promise.all(compressors.map(({ worker }) => worker.terminate()));
   }
@@ -96,16 +108,17 @@ function startCompressor(level: number | undefined): Compressor {
 
 /**
  * Collects bytes into blocks. They share one buffer, so each is valid only until the next is read.
- * A member that is already compressed ends the current block.
+ * A mark, or a member that is already compressed, ends the current block.
  */
-async function* inBlocks(parts: AsyncIterable<GzipInput>): AsyncGenerator<{ piece: Buffer; compressed?: true }> {
+async function* inBlocks(parts: AsyncIterable<GzipInput>): AsyncGenerator<{ piece: Buffer; compressed?: true } | Mark> {
   const block = Buffer.allocUnsafe(BLOCK_BYTES);
   let filled = 0;
   for await (const part of parts) {
     if (!Buffer.isBuffer(part)) {
       if (filled > 0) yield { piece: block.subarray(0, filled) };
       filled = 0;
-      for (const piece of part.member) yield { piece, compressed: true };
+      if (typeof part === 'function') yield part;
+      else for (const piece of part.member) yield { piece, compressed: true };
       continue;
     }
     for (let offset = 0; offset < part.length; ) {

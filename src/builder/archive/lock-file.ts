@@ -1,12 +1,9 @@
 /** Writes the `pylock.toml` (PEP 751) that records the one installed file of each package. */
 import { stringify } from 'smol-toml';
 import { withoutLogins } from '../../dependencies/urls/credentials.ts';
-import type { DataFolder } from '../data/data.ts';
-import type { CondaPackage } from '../formats/conda/install.ts';
-import type { Jar } from '../jars/jars.ts';
-import type { ResolvedPackage } from '../resolve/lock.ts';
+import type { ListedConda, ListedData, ListedJar, ListedWheel } from './inventory.ts';
 
-export function formatLock(packages: ResolvedPackage[], python: string): string {
+export function formatLock(packages: ListedWheel[], python: string): string {
   return stringify({
     'lock-version': '1.0',
     'created-by': 'sparkenv',
@@ -16,7 +13,7 @@ export function formatLock(packages: ResolvedPackage[], python: string): string 
 }
 
 /** PEP 751 gives no version to a folder or a repository. Paths within the build folder are never written. */
-function entryOf({ version, kind, url, path, vcs, subdirectory, sha256 }: ResolvedPackage): object {
+function entryOf({ version, kind, url, path, vcs, subdirectory, sha256 }: ListedWheel): object {
   if (vcs)
     return { vcs: { type: 'git', url: vcs.url, 'requested-revision': vcs.ref, 'commit-id': vcs.commit, subdirectory } };
   if (kind === 'directory') return { directory: { path } };
@@ -25,7 +22,7 @@ function entryOf({ version, kind, url, path, vcs, subdirectory, sha256 }: Resolv
 }
 
 /** The text to append to the lock for conda packages, jars and data. PEP 751 covers none, so they go under `tool`. */
-export function toolLock(packages: CondaPackage[], jars: Jar[], data: DataFolder[] = []): string {
+export function toolLock(packages: ListedConda[], jars: ListedJar[], data: ListedData[] = []): string {
   const lists = Object.entries({
     conda: packages.map(({ name, version, build, url, sha256 }) => ({ name, version, build, url, sha256 })),
     maven: jars.flatMap(({ maven }) => {

@@ -1,12 +1,8 @@
 import { type ArchiveFacts, revisionOf } from '../../api/artifact.ts';
 import { withoutQuery } from '../../dependencies/data.ts';
 import { withoutLogins } from '../../dependencies/urls/credentials.ts';
-import type { DataFolder } from '../data/data.ts';
-import type { CondaPackage } from '../formats/conda/install.ts';
-import type { InstalledPackage } from '../install/installed.ts';
 import { keyOf } from '../jars/choose.ts';
-import type { Jar } from '../jars/jars.ts';
-import type { ResolvedPackage } from '../resolve/lock.ts';
+import type { ListedConda, ListedData, ListedJar, ListedMetadata, ListedWheel } from './inventory.ts';
 
 /**
  * A CycloneDX bill of materials.
@@ -14,12 +10,12 @@ import type { ResolvedPackage } from '../resolve/lock.ts';
  */
 export function formatSbom(
   facts: ArchiveFacts,
-  packages: ResolvedPackage[],
-  installed: InstalledPackage[],
+  packages: ListedWheel[],
+  installed: ListedMetadata[],
   direct: string[],
-  conda: CondaPackage[] = [],
-  jars: Jar[] = [],
-  data: DataFolder[] = [],
+  conda: ListedConda[] = [],
+  jars: ListedJar[] = [],
+  data: ListedData[] = [],
 ): string {
   const about = new Map(installed.map((each) => [each.name, each]));
   const condaPurlsOf = (names: string[]): string[] => conda.filter(({ name }) => names.includes(name)).map(condaPurl);
@@ -81,15 +77,15 @@ export function formatSbom(
  * A package from a folder or a repository is `generic`, so that a scanner does not mistake it for the index's package
  * of that name.
  */
-function purl({ name, version, path, vcs }: ResolvedPackage): string {
+function purl({ name, version, path, vcs }: ListedWheel): string {
   return `pkg:${path || vcs ? 'generic' : 'pypi'}/${name}@${encodeURIComponent(version)}`;
 }
 
-function condaPurl({ name, version, build, subdir }: CondaPackage): string {
+function condaPurl({ name, version, build, subdir }: ListedConda): string {
   return `pkg:conda/${name}@${encodeURIComponent(version)}?build=${encodeURIComponent(build)}&subdir=${subdir}`;
 }
 
-function condaComponent(conda: CondaPackage): object {
+function condaComponent(conda: ListedConda): object {
   const { name, version, sha256, license } = conda;
   return {
     'bom-ref': condaPurl(conda),
@@ -104,13 +100,13 @@ function condaComponent(conda: CondaPackage): object {
 }
 
 /** A jar from within a package has no coordinate, so it is known by its name and hash. */
-function jarPurl({ name, sha256, maven }: Jar): string {
+function jarPurl({ name, sha256, maven }: ListedJar): string {
   if (!maven) return `pkg:generic/${name}?checksum=sha256:${sha256}`;
   const classifier = maven.classifier ? `?classifier=${encodeURIComponent(maven.classifier)}` : '';
   return `pkg:maven/${maven.group}/${maven.artifact}@${encodeURIComponent(maven.version)}${classifier}`;
 }
 
-function jarComponent(jar: Jar): object {
+function jarComponent(jar: ListedJar): object {
   const { name, sha256, maven, packaged } = jar;
   return {
     'bom-ref': jarPurl(jar),
@@ -126,16 +122,16 @@ function jarComponent(jar: Jar): object {
 }
 
 /** Data has no version, so the start of its files' digest stands for one. */
-function dataVersion({ digest }: DataFolder): string {
+function dataVersion({ digest }: ListedData): string {
   return digest.slice(0, 12);
 }
 
-function dataPurl(folder: DataFolder): string {
+function dataPurl(folder: ListedData): string {
   return `pkg:generic/data/${folder.name}@${dataVersion(folder)}`;
 }
 
 /** The hash is that of the download, or for `run` the files' digest. */
-function dataComponent(folder: DataFolder): object {
+function dataComponent(folder: ListedData): object {
   const { name, variable, url, sha256, digest } = folder;
   return {
     'bom-ref': dataPurl(folder),
@@ -149,7 +145,7 @@ function dataComponent(folder: DataFolder): object {
   };
 }
 
-function licenses(installed: InstalledPackage | undefined): object[] | undefined {
+function licenses(installed: ListedMetadata | undefined): object[] | undefined {
   if (installed?.license) return [{ expression: installed.license }];
   return installed?.licenseName ? [{ license: { name: installed.licenseName } }] : undefined;
 }

@@ -1,7 +1,6 @@
 /** Finds the largest packages, and warns about a large archive. */
 import { statSync } from 'node:fs';
 import { formatSize } from '../../api/size.ts';
-import type { Assembly } from '../formats/assembler.ts';
 
 const LARGE_BYTES = 1 << 30;
 const LARGEST_NAMED = 5;
@@ -16,13 +15,18 @@ export interface PackageSize {
   unpacked: boolean;
 }
 
-export function largestPackages({ wheels, conda = [] }: Assembly): PackageSize[] {
+export function packageSizes(
+  wheels: { name: string; wheel: string }[],
+  conda: { name: string; bytes: number }[] = [],
+): PackageSize[] {
   return [
     ...wheels.map(({ name, wheel }) => ({ name, bytes: statSync(wheel).size, unpacked: false })),
     ...conda.map(({ name, bytes }) => ({ name, bytes, unpacked: true })),
-  ]
-    .sort((a, b) => b.bytes - a.bytes)
-    .slice(0, LARGEST_NAMED);
+  ];
+}
+
+export function largestOf(sizes: PackageSize[]): PackageSize[] {
+  return sizes.toSorted((a, b) => b.bytes - a.bytes).slice(0, LARGEST_NAMED);
 }
 
 export function describeSize({ name, bytes, unpacked }: PackageSize): string {

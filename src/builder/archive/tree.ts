@@ -21,3 +21,19 @@ export function listTree(folder: string, under = ''): ArchiveEntry[] {
       return [{ type: 'File', name, path, size: stats.size, executable: (stats.mode & 0o100) !== 0 }];
     });
 }
+
+/** Puts each entry's parent folders before it, unless they are there already. */
+export function withParents(entries: ArchiveEntry[]): ArchiveEntry[] {
+  const listed = new Map<string, ArchiveEntry>();
+  const add = (entry: ArchiveEntry): void => {
+    const name = posix.dirname(entry.name);
+    if (name !== '.' && !listed.has(name)) add({ type: 'Directory', name });
+    listed.set(entry.name, entry);
+  };
+  for (const entry of entries) add(entry);
+  return [...listed.values()];
+}
+
+export function unpackedBytes(entries: ArchiveEntry[]): number {
+  return entries.reduce((sum, entry) => sum + (entry.type === 'File' ? entry.size : 0), 0);
+}

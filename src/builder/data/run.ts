@@ -15,8 +15,8 @@ import { VARIABLES_FILE, variablesText } from './variables.ts';
 interface RunSetup {
   /** The empty folder that the result replaces. */
   folder: string;
-  /** The finished environment. */
-  root: string;
+  /** The folders that make up the finished environment. */
+  roots: string[];
   secret: Secret;
   deadline: number;
 }
@@ -38,13 +38,16 @@ os.execve(sys.executable, [sys.executable, "-u", sys.argv[1]], {**os.environ, **
  * Returns the path that the folder had meanwhile.
  */
 export async function runEntry(entry: DataEntry, setup: RunSetup, context: BuildContext): Promise<string> {
-  const { folder, root, secret, deadline } = setup;
+  const { folder, roots, secret, deadline } = setup;
   context.progress(`Making data/${entry.name}`);
   return inNewFolder(await realpath(context.work), 'data-', async (scratch) => {
     const [copy, home, script] = [join(scratch, 'environment'), join(scratch, 'home'), join(scratch, 'run')];
     const cwd = join(copy, 'data', entry.name);
-    const copied = await runChild('cp', ['-a', root, copy]);
-    if (!copied.ok) throw new Failure('BuildFailed', `The environment was not copied.\n${lastLines(copied.stderr)}`);
+    await mkdir(copy);
+    for (const root of roots) {
+      const copied = await runChild('cp', ['-a', `${root}/.`, copy]);
+      if (!copied.ok) throw new Failure('BuildFailed', `The environment was not copied.\n${lastLines(copied.stderr)}`);
+    }
     // Whatever the umask, the folder is private: NLTK refuses one that a group can write to.
     await mkdir(cwd, { recursive: true, mode: 0o755 });
     await Promise.all([mkdir(home), writeFile(script, entry.run ?? '')]);

@@ -1,7 +1,7 @@
 /** Compiles the bytecode that goes into an archive, so that executors import faster. */
-import { existsSync, statSync } from 'node:fs';
-import { mkdir, readFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { existsSync, realpathSync, statSync } from 'node:fs';
+import { mkdir, mkdtemp, readFile } from 'node:fs/promises';
+import { basename, dirname, join, relative } from 'node:path';
 import { z } from 'zod';
 import type { ArchiveEntry } from '../archive/tree.ts';
 import type { BuildContext } from '../context.ts';
@@ -9,10 +9,7 @@ import { pythonFile } from '../python.ts';
 import { compareNames } from '../resolve/lock.ts';
 import { allEnded } from '../system/all-ended.ts';
 import { bareVariables, type ChildResult, runChild } from '../system/child.ts';
-import { sitePackagesOf } from '../target/interpreter.ts';
-import { type Checks, optionalImports } from '../verify/checks.ts';
 import { OPTIONAL_IMPORT_SECONDS } from '../verify/imports.ts';
-import { hasKernel } from './jupyter-kernel.ts';
 
 /**
  * Most of the standard library modules that a Spark worker loads.
@@ -26,42 +23,77 @@ export const WORKER_MODULES = [
 /** Maps a name in the archive to a file in the cache. */
 const Compiled = z.record(z.string(), z.string());
 
+/** `a.b` stands for `import a.b`, and `a.b:c` for `from a.b import c`. */
+export interface Imports {
+  required: string[];
+  optional: string[];
+}
+
 /**
- * Returns bytecode for the scripts, and for every file that the checked imports load.
+ * Returns bytecode for every file of the environment at `root` that the imports load.
  * The imports run without spec.env and pyspark, so that the archive depends on neither. One that fails for that or any
  * other reason only gets less bytecode. It is left for verification to report.
+ *
+ * `packedTime` gives the time that a source had before anything ran. Python never checks this bytecode against its
+ * source, so a source that an import or conda's launcher has written gets none.
  */
-export async function bytecodeFor(
-  checks: Checks,
+export async function bytecodeOfImports(
+  { required, optional }: Imports,
   root: string,
-  { work, cache, inputs, interpreter }: BuildContext,
-  standardModules: string[] = [],
+  packedTime: (name: string) => number | undefined,
+  context: BuildContext,
 ): Promise<ArchiveEntry[]> {
-  const required = [...standardModules, ...checks.modules];
-  const kernel = hasKernel(join(root, sitePackagesOf(interpreter))) ? ['ipykernel.kernelapp'] : [];
-  const optional = [...optionalImports(checks), ...kernel];
-  const scripts = inputs.scripts.filter((name) => name.endsWith('.py')).map((name) => `scripts/${name}`);
-  if (required.length + optional.length + scripts.length === 0) return [];
-  const [home, bytecodeCache, results] = [join(work, 'home'), join(cache, 'bytecode'), join(work, 'bytecode.json')];
-  await Promise.all([mkdir(home), mkdir(bytecodeCache, { recursive: true })]);
-  const run = (program: string, more: string[], tried = optional): Promise<ChildResult> =>
-    runChild(join(root, 'bin', 'python'), ['-B', pythonFile(program), bytecodeCache, results, ...more], {
-      cwd: home,
-      env: { ...bareVariables(home), PYTHONHASHSEED: '0' },
-      input: JSON.stringify({ required, optional: tried, scripts, seconds: OPTIONAL_IMPORT_SECONDS }),
-    });
+  const { run, results } = await compiler(join(root, 'bin', 'python'), context);
+  const input = (tried: string[]): object => ({ required, optional: tried, seconds: OPTIONAL_IMPORT_SECONDS });
   const compile = async (): Promise<void> => {
     // An optional import that crashes, hangs or runs out of memory must cost neither the build nor the other bytecode.
-    if (optional.length > 0) await run('bytecode.py', []).catch(() => {});
-    if (!existsSync(results)) await run('bytecode.py', [], []);
+    if (optional.length > 0) await run('bytecode.py', input(optional)).catch(() => {});
+    if (!existsSync(results)) await run('bytecode.py', input([]));
   };
-  await allEnded([compile(), run('compile_ahead.py', [String(Date.now() / 1000)])]);
-  // There are no results if an import crashed Python.
+  await allEnded([compile(), run('compile_ahead.py', input(optional), String(Date.now() / 1000))]);
+  const realRoot = realpathSync(root);
+  return (await entriesIn(results)).flatMap((entry) => {
+    // A module may have been found through a link, such as lib64, which a folder of this layer must not replace.
+    const folder = relative(realRoot, realpathSync.native(join(root, dirname(dirname(entry.name)))));
+    const source = join(folder, basename(entry.name).replace(/\.[^.]+\.pyc$/, '.py'));
+    const time = statSync(join(root, source), { throwIfNoEntry: false })?.mtimeMs;
+    // A copy's time is exact only to the millisecond.
+    const isUnchanged = Math.abs(Number(time) - Number(packedTime(source))) < 2;
+    return isUnchanged ? { ...entry, name: join(folder, '__pycache__', basename(entry.name)) } : [];
+  });
+}
+
+/** Returns bytecode for these sources under `root`. They are only compiled, since importing a job would run it. */
+export async function bytecodeOfFiles(names: string[], root: string, context: BuildContext): Promise<ArchiveEntry[]> {
+  if (names.length === 0) return [];
+  const { run, results } = await compiler(context.interpreter.executable, context, ['-S', '-Wignore']);
+  await run('compile_code.py', names, root);
+  return entriesIn(results);
+}
+
+interface Compiler {
+  run(program: string, input: object, ...args: string[]): Promise<ChildResult>;
+  /** The file that a program writes last. */
+  results: string;
+}
+
+async function compiler(python: string, { work, cache }: BuildContext, flags: string[] = []): Promise<Compiler> {
+  const folder = await mkdtemp(join(work, 'bytecode-'));
+  const [home, bytecodeCache, results] = [join(folder, 'home'), join(cache, 'bytecode'), join(folder, 'results.json')];
+  await Promise.all([mkdir(home), mkdir(bytecodeCache, { recursive: true })]);
+  const run: Compiler['run'] = (program, input, ...args) =>
+    runChild(python, ['-B', ...flags, pythonFile(program), bytecodeCache, results, ...args], {
+      cwd: home,
+      env: { ...bareVariables(home), PYTHONHASHSEED: '0' },
+      input: JSON.stringify(input),
+    });
+  return { run, results };
+}
+
+/** There are no results if Python crashed. */
+async function entriesIn(results: string): Promise<ArchiveEntry[]> {
   const compiled = Compiled.parse(JSON.parse(await readFile(results, 'utf8').catch(() => '{}')));
-  const entries = new Map<string, ArchiveEntry>();
-  for (const [name, path] of Object.entries(compiled)) {
-    entries.set(dirname(name), { type: 'Directory', name: dirname(name) });
-    entries.set(name, { type: 'File', name, path, size: statSync(path).size, executable: false });
-  }
-  return [...entries.values()].sort(compareNames);
+  return Object.entries(compiled)
+    .map(([name, path]): ArchiveEntry => ({ type: 'File', name, path, size: statSync(path).size, executable: false }))
+    .sort(compareNames);
 }

@@ -41,7 +41,8 @@ export async function installPackages(
   const fetching = fetchWheels(packages, context, (wheel) => ready.push(wheel));
   const installWhileFetching = async (): Promise<void> => {
     const ended = Promise.allSettled([fetching]);
-    while (!(await Promise.race([ended, sleep(BATCH_MS)]))) await install(ready.splice(0), root, context);
+    while (!(await Promise.race([ended, sleep(BATCH_MS, undefined, { ref: false })])))
+      await install(ready.splice(0), root, context);
   };
   const [wheels] = await allEnded([fetching, installWhileFetching()]);
   context.progress(`Installing ${counted(wheels.length, 'package')}`);

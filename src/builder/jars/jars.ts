@@ -1,47 +1,50 @@
 /** Gathers an archive's jars: those from Maven, and those that a glob finds in the installed packages. */
 import { constants, existsSync, statSync } from 'node:fs';
-import { copyFile, mkdir, stat, writeFile } from 'node:fs/promises';
+import { copyFile, mkdir, writeFile } from 'node:fs/promises';
 import { join, posix } from 'node:path';
 import picomatch from 'picomatch';
 import { isZip, JAR_NAME, MAX_JARS } from '../../api/artifact.ts';
 import { Failure } from '../../api/failure.ts';
+import type { JarFile } from '../../api/manifest.ts';
 import { jarRequestsOf, type RequestedGlob } from '../../dependencies/jars.ts';
-import type { LockedJar } from '../../dependencies/locks/stored-lock.ts';
+import type { ListedJar } from '../archive/inventory.ts';
 import type { PackageSize } from '../archive/size.ts';
 import { type ArchiveEntry, listTree } from '../archive/tree.ts';
+import { inflated } from '../archive/unpack.ts';
 import type { BuildContext } from '../context.ts';
 import { otherScala, scalaFault } from './choose.ts';
 import { jdbcDrivers, pythonModules } from './contents.ts';
 import type { MavenJar } from './maven.ts';
 import { mismatchWarnings } from './mismatch.ts';
-import { packageServedBy } from './missing.ts';
+import { type Contents, missingJarWarnings, packageServedBy } from './missing.ts';
 import { hashOf } from './repositories.ts';
 import { type SparkVersions, versionsOf } from './spark-jars.ts';
 
-/** One jar of an archive. It is either from Maven, or at the path `packaged` within site-packages. */
-export type Jar = {
-  /** Its name in `jars/`, and the last segment of its URL. Spark needs that to be unique. */
-  name: string;
+export interface Jar extends ListedJar {
   file: string;
-  sha256: string;
   /** The Python modules in it that no installed package has. */
   modules?: string[];
-} & ({ maven: LockedJar; packaged?: undefined } | { maven?: undefined; packaged: string });
+}
 
 /** python/activate.py reads it. */
 const PYTHON_LIST = 'python.txt';
 const FOLDERS_NAMED = 8;
-const LARGEST_NAMED = 5;
 
-/** The archive's jars, in the order of the class path. */
+/**
+ * The archive's jars, in the order of the class path. It warns about the packages that still lack theirs.
+ * `folders` are the site-packages folders that the archive's one is made of.
+ */
 export async function gatherJars(
   fromMaven: MavenJar[],
-  sitePackages: string,
-  { spec, sparkJars, warn }: Pick<BuildContext, 'spec' | 'sparkJars' | 'warn'>,
+  folders: string[],
+  { packages, installed }: Omit<Contents, 'jars'>,
+  context: Pick<BuildContext, 'spec' | 'spark' | 'sparkJars' | 'warn'>,
 ): Promise<Jar[]> {
+  const { spec, sparkJars, warn } = context;
   const jars = fromMaven.map(({ file, ...maven }): Jar => {
     const { group, artifact, version, classifier, sha256 } = maven;
     return {
+      size: statSync(file).size,
       name: plainName(`${group}_${artifact}-${version}${classifier ? `-${classifier}` : ''}.jar`),
       file,
       sha256,
@@ -50,17 +53,18 @@ export async function gatherJars(
   });
   const { globs } = jarRequestsOf(spec);
   const versions = versionsOf(sparkJars);
-  const available = globs.length > 0 ? jarsUnder(sitePackages) : [];
-  for (const packaged of globs.flatMap((glob) => matching(glob, available, versions))) {
-    const file = join(sitePackages, packaged);
+  const available = new Map(globs.length > 0 ? folders.flatMap(jarsUnder) : []);
+  for (const packaged of globs.flatMap((glob) => matching(glob, [...available.keys()], versions))) {
+    const file = available.get(packaged) ?? '';
     const sha256 = await hashOf(file, 'sha256');
     const [top, ...rest] = packaged.split('/');
     const name = plainName(rest.length > 0 ? `${top}_${rest.at(-1)}` : packaged);
-    if (!jars.some((each) => each.sha256 === sha256)) jars.push({ name, file, sha256, packaged });
+    if (!jars.some((each) => each.sha256 === sha256))
+      jars.push({ name, file, size: statSync(file).size, sha256, packaged });
   }
   checkNames(jars);
   const isInstalled = (module: string): boolean =>
-    [module, `${module}.py`].some((path) => existsSync(join(sitePackages, path)));
+    folders.some((folder) => [module, `${module}.py`].some((path) => existsSync(join(folder, path))));
   for (const jar of jars) {
     jar.modules = pythonModules(jar.file).filter((module) => !isInstalled(module));
     const mismatches = jar.packaged ? mismatchWarnings(`spec.jars: ${jar.packaged}`, jar.packaged, versions) : [];
@@ -68,6 +72,8 @@ export async function gatherJars(
     const jdbc = spec.delivery === 'mount' ? [] : jdbcWarnings(jar);
     for (const warning of [...mismatches, ...inZip, ...jdbc]) warn(warning);
   }
+  const names = jars.map(({ name, packaged }) => packaged ?? name);
+  for (const warning of missingJarWarnings({ packages, installed, jars: names }, context)) warn(warning);
   return jars;
 }
 
@@ -98,8 +104,10 @@ function isNamedFor(jar: string, driver: string): boolean {
   return /jdbc/i.test(jar) || jar.toLowerCase().includes(maker ?? '');
 }
 
-function jarsUnder(sitePackages: string): string[] {
-  return listTree(sitePackages).flatMap(({ type, name }) => (type === 'File' && name.endsWith('.jar') ? name : []));
+function jarsUnder(sitePackages: string): [name: string, path: string][] {
+  return listTree(sitePackages).flatMap((each) =>
+    each.type === 'File' && each.name.endsWith('.jar') ? [[each.name, each.path]] : [],
+  );
 }
 
 function matching({ glob, field }: RequestedGlob, available: string[], versions: SparkVersions): string[] {
@@ -148,12 +156,21 @@ function checkNames(jars: Jar[]): void {
   }
 }
 
-/** Ranks the jars from Maven among the largest packages. The others are counted in their own package already. */
-export function withLargestJars(packages: PackageSize[], jars: Jar[]): PackageSize[] {
-  const sizes = jars.flatMap(({ name, file, maven }) =>
-    maven ? { name, bytes: statSync(file).size, unpacked: false } : [],
-  );
-  return [...packages, ...sizes].sort((a, b) => b.bytes - a.bytes).slice(0, LARGEST_NAMED);
+/** The sizes of the jars from Maven. The others are counted in their own package already. */
+export function jarSizes(jars: ListedJar[]): PackageSize[] {
+  return jars.flatMap(({ name, size, maven }) => (maven ? { name, bytes: size, unpacked: false } : []));
+}
+
+export function jarFileOf({ name, sha256, size, members }: ListedJar): JarFile {
+  return { name, digest: `sha256:${sha256}`, size, ...(members && { members }) };
+}
+
+/** Does for the jars of an earlier archive what `placeJars` does for new ones. */
+export async function extractJars(jars: ListedJar[], archive: string, folder: string): Promise<void> {
+  for (const { name, members } of jars) {
+    await mkdir(folder, { recursive: true });
+    if (members) await writeFile(join(folder, name), inflated(archive, members, Buffer.of()));
+  }
 }
 
 /**
@@ -164,10 +181,10 @@ export async function placeJars(jars: Jar[], folder: string, inZip: boolean): Pr
   if (jars.length === 0) return [];
   await mkdir(folder);
   const entries: ArchiveEntry[] = inZip ? [] : [{ type: 'Directory', name: 'jars' }];
-  for (const { name, file } of jars) {
+  for (const { name, file, size } of jars) {
     const path = join(folder, name);
     await copyFile(file, path, constants.COPYFILE_FICLONE);
-    entries.push({ type: 'File', name: `jars/${name}`, path, size: (await stat(path)).size, executable: false });
+    entries.push({ type: 'File', name: `jars/${name}`, path, size, executable: false });
   }
   // Python reads the whole directory of each jar on its import path, so activation adds only the jars in this list.
   const list = jars.flatMap(({ name, modules }) => (modules?.length ? `${name}\n` : [])).join('');

@@ -90,7 +90,7 @@ const KNOWN = new Map(
 /** Assumed for a local build that has no Spark and whose image does not name one. */
 const DEFAULT_SPARK = '4.0';
 
-interface Contents {
+export interface Contents {
   packages: PackageVersion[];
   /** The archive's jars, each as a name or a path. */
   jars: string[];

@@ -13,6 +13,7 @@ import { FORMATS, formatOf } from '../formats/formats.ts';
 import { fetchMavenJars, type MavenJar } from '../jars/maven.ts';
 import { packageSourcesOf, withSecrets } from '../resolve/indexes.ts';
 import { gatherSource, inputsOf } from '../source/gather.ts';
+import { allEnded } from '../system/all-ended.ts';
 import { trustCaBundle } from '../system/ca-bundle.ts';
 import { findBuildRuntimes, inspectImage, sparkHomeOf } from '../target/image.ts';
 import { executorIn } from '../verify/executor.ts';
@@ -27,6 +28,7 @@ import {
   type StepReport,
   VARIABLES,
 } from './contract.ts';
+import { fetchLastRevision, readLastRevision } from './last-revision.ts';
 
 /** What a step sees of its container. */
 export interface Container {
@@ -42,7 +44,7 @@ const JARS_FILE = 'jars.json';
 const BUILT_FILE = 'built.json';
 const BUILT_BYTES = 1 << 20;
 
-/** Gathers the source, and copies sparkenv's tools to a volume for the steps that run in other images. */
+/** Gathers the source and the last revision, and copies sparkenv's tools to a volume for the steps that run in other images. */
 export async function prepareStep({ mounts, imageTools, imagePythonTools, env, log }: Container): Promise<StepReport> {
   const { spec, files, architecture, defaults, ...request } = await readRequest(mounts.request);
   if (inputHash(spec, files, architecture) !== env[VARIABLES.inputHash]) {
@@ -51,6 +53,9 @@ export async function prepareStep({ mounts, imageTools, imagePythonTools, env, l
       'The source is not the one that this build was started for. It starts again.',
     );
   }
+  // git must not inherit the download token.
+  const previous = env[VARIABLES.previous];
+  delete env[VARIABLES.previous];
   await trustCaBundle(defaults.caBundle, env, mounts.scratch);
   const policy = { ...defaults, allowed: request.allowed };
   const { inputs, commit } = await gatherSource(atCommit(spec, request.commit), files, mounts.work, env, log, policy);
@@ -58,9 +63,13 @@ export async function prepareStep({ mounts, imageTools, imagePythonTools, env, l
   const { tool } = FORMATS[formatOf({ spec, inputs })];
   // The tools are copied one by one, because the volume's root belongs to another user and its mode cannot be set.
   const parts = (await readdir(imageTools)).map((name) => join(imageTools, name));
-  for (const part of tool ? [...parts, join(imagePythonTools, tool)] : parts) {
-    await cp(part, join(mounts.tools, basename(part)), { recursive: true, verbatimSymlinks: true });
-  }
+  const copyTools = async (): Promise<void> => {
+    for (const part of tool ? [...parts, join(imagePythonTools, tool)] : parts) {
+      await cp(part, join(mounts.tools, basename(part)), { recursive: true, verbatimSymlinks: true });
+    }
+  };
+  const declared = { spec, inputs, policy, work: mounts.work };
+  await allEnded([copyTools(), previous && !request.lock && fetchLastRevision(previous, declared, log)]);
   // Linux hides the memory and the variables of a process whose program its user may run but not read. Otherwise any
   // code in the build container could read every Secret there from /proc/1/environ.
   if (spec.data?.some(({ run }) => run)) await chmod(join(mounts.tools, 'ld.so'), 0o111);
@@ -78,14 +87,15 @@ export async function inspectStep(container: Container): Promise<StepReport> {
   await writeFile(join(mounts.work, TARGET_FILE), JSON.stringify(await inspectImage(spec.image, 'spec.image', env)));
   if (hasCoordinates(spec)) await trustCaBundle(defaults.caBundle, env, mounts.scratch);
   const warnings: string[] = [];
-  await writeFile(join(mounts.work, JARS_FILE), JSON.stringify(await fetchJars(request, container, warnings)));
+  const jars = await fetchJars(request, container, (message) => warnings.push(message));
+  await writeFile(join(mounts.work, JARS_FILE), JSON.stringify(jars));
   return warnings.length > 0 ? { warnings } : {};
 }
 
 async function fetchJars(
   { spec, defaults, lock }: BuildRequest,
   { mounts, env, log }: Container,
-  warnings: string[],
+  warn: BuildContext['warn'],
 ): Promise<MavenJar[]> {
   if (!hasCoordinates(spec)) return [];
   const repositories = spec.repositories?.length ? spec.repositories : (defaults.repositories ?? []);
@@ -98,7 +108,7 @@ async function fetchJars(
     work: mounts.work,
     cache: cacheOf(spec, mounts),
     progress: log,
-    warn: (message) => warnings.push(message),
+    warn,
   });
 }
 
@@ -145,10 +155,9 @@ export async function buildStep(container: Container): Promise<StepReport> {
     progress: log,
     warn: (message) => warnings.push(message),
   };
-  const jars: MavenJar[] = spec.build.image
-    ? JSON.parse(await readFile(join(work, JARS_FILE), 'utf8'))
-    : await fetchJars(request, container, warnings);
-  const built = await buildArchive(context, jars, output, executor);
+  const fromMaven = async ({ warn }: BuildContext): Promise<MavenJar[]> =>
+    spec.build.image ? JSON.parse(await readFile(join(work, JARS_FILE), 'utf8')) : fetchJars(request, container, warn);
+  const built = await buildArchive(context, fromMaven, output, { executor, last: await readLastRevision(work) });
   await writeFile(join(output, BUILT_FILE), JSON.stringify(built));
   log(`Built ${built.facts.digest}, ${formatSize(built.facts.size)}`);
   return { warnings };

@@ -35,9 +35,8 @@ const MAX_ROUNDS = 4;
 const IDLE_MS = 120_000;
 const READ_BYTES = 1024 * 1024;
 
-export interface Upload extends Pick<BuiltArchive, 'facts'> {
-  layers?: FileDigest[] | undefined;
-  jars?: (JarFile | string)[];
+export interface Upload extends Pick<BuiltArchive, 'facts' | 'layers'> {
+  jars?: JarFile[];
   /** The gateway's base URL. */
   gateway: string;
   /** Called before each request, because the kubelet renews the token. */
@@ -102,13 +101,7 @@ async function manifestOf({ facts, layers, jars, folder }: Upload): Promise<Revi
   return {
     archive: facts,
     layers,
-    jars: jars?.length
-      ? await Promise.all(
-          jars.map(async (name) =>
-            typeof name === 'string' ? { name, ...(await measure(join(jarFolder(revision), name))) } : name,
-          ),
-        )
-      : undefined,
+    jars: jars?.length ? jars : undefined,
     lock: await measure(lock),
     sbom: await measure(sbom),
     notes: hasNotes ? await measure(notesName(revision)) : undefined,

@@ -1,4 +1,4 @@
-"""Caches bytecode in the folder argv[1], for the scripts and for what the imports load. Standard input lists both.
+"""Caches bytecode in the folder argv[1], for what the imports on standard input load.
 
 Writes a JSON object to the file argv[2], which maps each .pyc file's path in the environment to its path in the cache.
 """
@@ -14,6 +14,7 @@ import marshal
 import os
 import re
 import sys
+from collections.abc import Iterable
 from importlib.machinery import SourceFileLoader
 from types import CodeType
 from typing import Any
@@ -58,8 +59,8 @@ def bytecode_of(source: bytes, name: str) -> bytes:
 
 
 class Cache:
-    def __init__(self, folder: str) -> None:
-        self.folder = folder
+    def __init__(self, folder: str, root: str = ROOT) -> None:
+        self.folder, self.root = folder, root
         self.files: dict[str, str] = {}
         # Python has one copy of each string of up to one character, and marshal records whether it was interned.
         for text in ["", *map(chr, range(256))]:
@@ -68,7 +69,7 @@ class Cache:
     def file_for(self, path: str) -> str:
         """Returns the cached bytecode's path. The source is compiled unless an earlier build has done so."""
         if path not in self.files:
-            name = path[len(ROOT) :]
+            name = path[len(self.root) :]
             with open(path, "rb") as file:
                 source = file.read()
             key = importlib.util.source_hash(os.fsencode(f"{sys.version}\0{name}\0") + source)
@@ -80,6 +81,15 @@ class Cache:
                 os.replace(draft, kept)
             self.files[path] = kept
         return self.files[path]
+
+    def report(self, paths: Iterable[str], results: str) -> None:
+        """Writes the name that each source's bytecode has in the archive, and where it is in the cache."""
+        files = {}
+        for path in paths:
+            with contextlib.suppress(SyntaxError, ValueError, RecursionError, MemoryError, FileNotFoundError):
+                files[importlib.util.cache_from_source(path[len(self.root) :])] = self.file_for(path)
+        with open(results, "w") as output:
+            json.dump(files, output)
 
     def serve_imports(self) -> None:
         """Makes imports use this cache. Compiling is most of a first import, so each file is compiled only once."""
@@ -134,13 +144,7 @@ def main() -> None:
         faulthandler.dump_traceback_later(request["seconds"], exit=True, file=2)
         load(target)
     faulthandler.cancel_dump_traceback_later()
-    files = {}
-    # A script is only compiled, since importing a job would run it.
-    for path in sorted(loaded_sources() | {ROOT + name for name in request["scripts"]}):
-        with contextlib.suppress(SyntaxError, ValueError, RecursionError, MemoryError, FileNotFoundError):
-            files[importlib.util.cache_from_source(path[len(ROOT) :])] = cache.file_for(path)
-    with open(results, "w") as output:
-        json.dump(files, output)
+    cache.report(loaded_sources(), results)
     os._exit(0)  # A thread that an import started must not keep the build waiting.
 
 

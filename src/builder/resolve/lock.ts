@@ -53,6 +53,11 @@ export interface ResolvedPackage extends PackageVersion {
   sha256?: string | undefined;
 }
 
+/** Whether the package is the user's own code: one that is built from a folder of the source. */
+export function isOwn({ kind }: Pick<ResolvedPackage, 'kind'>): boolean {
+  return kind === 'directory';
+}
+
 export function parsePylock(text: string): PylockPackage[] {
   return Pylock.parse(parse(text)).packages;
 }

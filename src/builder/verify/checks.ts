@@ -33,7 +33,7 @@ export interface InstalledEnvironment {
 
 export async function checksFor({ root, asked }: InstalledEnvironment, context: BuildContext): Promise<Checks> {
   const { spec, inputs, interpreter, target } = context;
-  const sitePackages = join(root, sitePackagesOf(interpreter));
+  const sitePackages = [join(root, sitePackagesOf(interpreter))];
   return {
     ...modulesToImport(asked, spec.verify, inputs.project?.name),
     scriptImports: await scriptImportsOf(sitePackages, context),

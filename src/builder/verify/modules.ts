@@ -4,7 +4,7 @@ import type { ArchiveInputs } from '../../dependencies/inputs.ts';
 import { normalName, sortedSet } from '../../dependencies/requirements/requirement.ts';
 import type { Installation } from '../install/install.ts';
 import type { InstalledPackage } from '../install/installed.ts';
-import type { ResolvedPackage } from '../resolve/lock.ts';
+import { isOwn, type ResolvedPackage } from '../resolve/lock.ts';
 import { isWithin, packageOf } from './module-names.ts';
 import { LOADING_MODULES } from './native.ts';
 
@@ -91,12 +91,12 @@ export function directPackages({ installed, wheels }: Installation, inputs: Arch
     const contents = installed.filter((each) => reached.has(each.name) && !isMetapackage(each));
     return contents.map((each) => ({ ...each, broughtBy: { name, isAlias: contents.length === 1 } }));
   });
-  const own = wheels.filter(({ kind }) => kind === 'directory').map(({ name }) => name);
+  const own = wheels.filter(isOwn).map(({ name }) => name);
   return [...direct, ...brought].map((each) => ({ ...each, isOwn: own.includes(each.name) }));
 }
 
 /** Whether a wheel has no Python of its own. Type stubs count as Python, and commands in `bin/` do not. */
-function isMetapackage({ files }: InstalledPackage): boolean {
+export function isMetapackage({ files }: InstalledPackage): boolean {
   return ![...files.keys()].some((path) => /\.(pyi?|so)$/.test(path) && !path.startsWith('../'));
 }
 

@@ -29,16 +29,17 @@ export type Needs = z.infer<typeof Needs>;
 
 const NAMES_SHOWN = 4;
 
-export async function needsOf(sitePackages: string, context: BuildContext): Promise<Needs> {
+export async function needsOf(sitePackages: string[], context: BuildContext): Promise<Needs> {
   const { format, systemSitePackages, exclude, verify } = context.spec;
   // A zip runs on the image's own Python, so leaving packages to the image is its ordinary use.
   if (format === 'pyfiles' && !systemSitePackages) return { excluded: [], mayLackArrow: false };
-  const entries = await readdir(sitePackages).catch(() => []);
-  const folders = new Map(
-    entries
-      .filter((entry) => /\.(dist|egg)-info$/.test(entry))
-      .map((entry) => [normalName(entry.replace(/(-.*|\.\w+-info)$/, '')), join(sitePackages, entry)]),
-  );
+  const folders = new Map<string, string>();
+  for (const parent of sitePackages) {
+    for (const entry of await readdir(parent).catch(() => [])) {
+      if (/\.(dist|egg)-info$/.test(entry))
+        folders.set(normalName(entry.replace(/(-.*|\.\w+-info)$/, '')), join(parent, entry));
+    }
+  }
   const isSkipped = (name: string): boolean => (verify?.skip ?? []).map(normalName).includes(name);
   const absent = exclude
     .map(normalName)

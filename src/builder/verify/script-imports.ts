@@ -27,21 +27,14 @@ const PLAIN_SPARK = /^pyspark(\.[A-Z]\w*|\.sql(\.[A-Z]\w*|\.(functions|types|win
 const MAX_BYTES = 512 * 1024;
 
 /** The imports to try. Scripts that cannot be checked are warned of. */
-export async function scriptImportsOf(sitePackages: string, context: BuildContext): Promise<ScriptImport[]> {
+export async function scriptImportsOf(sitePackages: string[], context: BuildContext): Promise<ScriptImport[]> {
   const { spec, inputs, interpreter, work, warn } = context;
   const files = inputs.scripts.filter((name) => MAYBE_PYTHON.test(name));
-  if (files.length === 0) return [];
-  const args = ['-I', '-S', '-Xutf8', pythonFile('script_imports.py')];
-  const options = { cwd: scriptsFolder(work), input: JSON.stringify(files) };
-  const { ok, stdout } = await runChild(interpreter.executable, args, options);
-  if (!ok) {
+  const scripts = await parseScripts(files, scriptsFolder(work), context);
+  if (!scripts) {
     warn("The scripts' imports were not checked: Python crashed while it parsed them. Ship only the job's own code.");
     return [];
   }
-  const scripts = z
-    .array(ParsedScript)
-    .parse(JSON.parse(stdout))
-    .filter((each) => !isForTools(each));
   const [broken, ...others] = scripts.filter(({ fault }) => fault);
   if (broken?.fault) {
     const also = others.length > 0 ? ` Nor can it parse ${counted(others.length, 'other script')}.` : '';
@@ -51,9 +44,7 @@ export async function scriptImportsOf(sitePackages: string, context: BuildContex
     );
   }
 
-  const skip = spec.verify?.skip ?? [];
-  const isSkipped = (name: string): boolean =>
-    skip.some((each) => isWithin(name, each)) || packageAmong(name, skip) !== undefined;
+  const isSkipped = skippedBy(context);
   const imported = scripts.flatMap(({ imports }) => imports.map(([, target]) => target.replace(/[.:].*/, '')));
   const modules = sortedSet(imported).filter((name) => !isSkipped(name));
   // A zip holds the scripts and the packages in one folder.
@@ -76,6 +67,35 @@ export async function scriptImportsOf(sitePackages: string, context: BuildContex
     }
   }
   return [...found.values()];
+}
+
+/** What the modules in a folder import, less what `spec.verify.skip` names. */
+export async function moduleImportsOf(files: string[], folder: string, context: BuildContext): Promise<string[]> {
+  const isSkipped = skippedBy(context);
+  const modules = (await parseScripts(files, folder, context)) ?? [];
+  const targets = modules.flatMap(({ imports }) => imports.map(([, target]) => target));
+  return sortedSet(targets).filter((target) => !isSkipped(dottedName(target)));
+}
+
+/** It is undefined if Python crashed. */
+async function parseScripts(
+  files: string[],
+  cwd: string,
+  { interpreter }: BuildContext,
+): Promise<z.infer<typeof ParsedScript>[] | undefined> {
+  if (files.length === 0) return [];
+  const args = ['-I', '-S', '-B', '-Xutf8', pythonFile('script_imports.py')];
+  const { ok, stdout } = await runChild(interpreter.executable, args, { cwd, input: JSON.stringify(files) });
+  if (!ok) return undefined;
+  return z
+    .array(ParsedScript)
+    .parse(JSON.parse(stdout))
+    .filter((each) => !isForTools(each));
+}
+
+function skippedBy({ spec }: BuildContext): (name: string) => boolean {
+  const skip = spec.verify?.skip ?? [];
+  return (name) => skip.some((each) => isWithin(name, each)) || packageAmong(name, skip) !== undefined;
 }
 
 /** Whether a file is run by a build or test tool. A glob for all Python files ships these too, but no job runs them. */

@@ -38,11 +38,13 @@ export interface ArchiveToVerify {
    * It settles once the archive is whole and the build's files are moved aside.
    */
   written?: Promise<unknown>;
+  /** Set if the archive is unpacked already: a folder that holds nothing else, with the archive under its alias. */
+  unpackedIn?: string;
 }
 
 /** Unpacks the archive somewhere new and tries it, as an executor would. Returns warnings. */
 export async function verifyArchive(
-  { archive, format, checks, written }: ArchiveToVerify,
+  { archive, format, checks, written, unpackedIn }: ArchiveToVerify,
   executor: ExecutorSetup,
   { spec, progress }: Pick<BuildContext, 'spec' | 'progress'>,
 ): Promise<string[]> {
@@ -50,10 +52,10 @@ export async function verifyArchive(
   const zip = isZip({ format });
   const request = importRequest(checks, spark.length > 0, spec);
   const count = counted(request.required.length + request.optional.length, 'import');
-  return inNewFolder(tmpdir(), 'sparkenv-verify-', async (cwd) => {
+  const verifyIn = async (cwd: string): Promise<string[]> => {
     const root = join(cwd, spec.alias);
     const begun = Promise.resolve(written).then(() => progress(`Verifying ${count}`));
-    await allEnded([begun, zip || unpackArchive(archive, root, written)]);
+    await allEnded([begun, zip || unpackedIn || unpackArchive(archive, root, written)]);
     const python = zip ? await pythonOf(executor, spec) : join(root, 'bin', 'python');
     const inherited = withoutVariables(executor.env, /^(PYTHON|PEX_|SPARKENV_)/);
     const PYTHONPATH = [...spark, zip ? resolve(archive) : [], spec.env?.PYTHONPATH || []].flat().join(delimiter);
@@ -82,7 +84,8 @@ export async function verifyArchive(
       ...importWarnings,
       ...clashWarnings(results.clashing),
     ];
-  });
+  };
+  return unpackedIn ? verifyIn(unpackedIn) : inNewFolder(tmpdir(), 'sparkenv-verify-', verifyIn);
 }
 
 function programWarningsOf(

@@ -7,7 +7,7 @@ import type { ArchiveInputs } from '../inputs.ts';
 const File = z.object({ hashes: z.object({ sha256: z.string() }) });
 
 /** A jar from a Maven repository, as the lock records it. */
-const LockedJar = z.object({
+export const LockedJar = z.object({
   group: z.string(),
   artifact: z.string(),
   version: z.string(),

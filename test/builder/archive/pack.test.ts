@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, truncateSync,
 import { dirname, join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
-import { pack } from '../../../src/builder/archive/pack.ts';
+import { pack, packLayers } from '../../../src/builder/archive/pack.ts';
 import { listTree } from '../../../src/builder/archive/tree.ts';
 import { unpackArchive } from '../../../src/builder/archive/unpack.ts';
 import { failureOf, newFolder } from '../fixtures.ts';
@@ -15,6 +15,9 @@ const contents = (folder) =>
     ...entry,
     sha1: path && createHash('sha1').update(readFileSync(path)).digest('hex'),
   }));
+
+const packTree = (tree, path, threads, wheels = []) =>
+  packLayers([[{ name: 'tree', entries: listTree(tree), wheels }]], path, { threads });
 
 const name = fc.oneof(fc.constantFrom('a', 'ünï 码', '-x', 'n'.repeat(99)), fc.stringMatching(/^[a-zé]{1,100}$/));
 const member = fc.record({
@@ -33,9 +36,7 @@ test('any tree unpacks as it was, with tar and with Python, and has the same byt
       else writeFileSync(file, noise(size), { mode: kind === 'executable' ? 0o700 : 0o600 });
     }
     const archive = join(output, 'one');
-    expect(await pack([listTree(tree)], archive, { threads: 1 })).toEqual(
-      await pack([listTree(tree)], join(output, 'three'), { threads: 3 }),
-    );
+    expect(await packTree(tree, archive, 1)).toEqual(await packTree(tree, join(output, 'three'), 3));
     await unpackArchive(archive, byTar);
     execFileSync('python3', ['-Wignore', '-m', 'tarfile', '--extract', archive, byPython]);
     expect(contents(byTar)).toEqual(contents(tree));
@@ -58,7 +59,7 @@ test('an archive unpacks while it is written, and a failure of either side ends 
   const growing = (name, later) => {
     const archive = join(output, name);
     writeFileSync(archive, '');
-    return [archive, pack([listTree(tree), later], archive, { threads: 1 })];
+    return [archive, packLayers([[{ name: 'tree', entries: listTree(tree) }], later], archive, { threads: 1 })];
   };
   // The packer cannot end before the unpacker has begun.
   const begun = vi.waitUntil(() => existsSync(join(unpacked, 'a')), 20_000).then(() => []);
@@ -108,7 +109,7 @@ test("a wheel's streams are spliced in, where the installed file is still the sa
     }
 
     const archive = join(output, 'one');
-    const packed = (path, threads) => pack([listTree(tree)], path, { wheels: [{ wheel }], threads });
+    const packed = (path, threads) => packTree(tree, path, threads, [wheel]);
     expect(await packed(archive, 1)).toEqual(await packed(join(output, 'three'), 3));
     // The first entry's stream, at a level that the packer does not use.
     expect(readFileSync(archive).includes(readFileSync(wheel).subarray(100, 2000))).toBe(true);

@@ -59,7 +59,7 @@ const interpreter = await findInterpreter(['python3'], '', '');
 function stage(data, settings = {}) {
   const work = newFolder();
   const context = { ...request({ data }), work, interpreter, progress() {}, warn() {}, ...settings };
-  return makeData(join(work, 'environment/lib/python/site-packages'), new Map(), context);
+  return makeData([join(work, 'environment')], new Map(), context);
 }
 const namesIn = ([{ files }]) => files.slice(1).map(({ name }) => name.replace('data/zones/', ''));
 

@@ -225,7 +225,7 @@ describe('for a Spark image with musl', () => {
     const out = newFolder();
     const { facts } = await buildArchive(
       { spec, inputs, sources, channels, work, cache: cacheDir, ...pythons, ...tools },
-      [],
+      async () => [],
       out,
     );
     return unpacked(archivePath(out, facts));
@@ -258,7 +258,7 @@ test.each(['venv', 'pex'])("a %s built in another image starts the Spark image's
   });
   const tools = { uv: await pinnedUv(), tool: pinnedTool, progress: ignore, warn: ignore, sparkJars: [] };
   const context = { spec, inputs, sources, channels: [], interpreter, target, work, cache: cacheDir, ...tools };
-  const { facts } = await buildArchive(context, [], out);
+  const { facts } = await buildArchive(context, async () => [], out);
   expect(facts).toMatchObject({ python: target.version, platform: platformTags(target)[0] });
 
   // Only now does the target exist, and it leaves a mark.

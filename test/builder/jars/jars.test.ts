@@ -63,7 +63,7 @@ const manifest = (spec) =>
 test('jars are in the archive and beside it, and in the lock, the SBOM and diff by their hashes', async () => {
   const [built, bare] = [await build(fields, options), await build({ packages: ['sparkle'] }, options)];
   const { folder, revision, path, jars, warnings } = built;
-  expect([jars, warnings]).toEqual([NAMES, []]);
+  expect([jars.map(({ name }) => name), warnings]).toEqual([NAMES, []]);
   expect(built.largest.map(({ name }) => name)).toEqual(['sparkle', NAMES[0], NAMES[1]]);
   const hashes = NAMES.map((name) => sha256(join(folder, jarFolder(revision), name)));
   const unpacked = newFolder();
@@ -161,7 +161,7 @@ async function buildInPod(given, lock) {
   }
   const { facts, jars } = await readBuilt(mounts.output);
   const read = (role) => document(mounts.output, revisionOf(facts.digest), role);
-  return { digest: facts.digest, jars, lock: read('lock'), sbom: read('sbom') };
+  return { digest: facts.digest, jars: jars.map(({ name }) => name), lock: read('lock'), sbom: read('sbom') };
 }
 
 test('a pod gives the same jars with build.image, and again from the lock after a newer release', async () => {

@@ -159,5 +159,5 @@ def build_wheel(folder, config_settings=None, metadata_directory=None):
   });
   const { path } = await through(servers.mirror, files);
   const { stdout } = await promisify(execFile)('tar', ['-tf', path]);
-  expect(stdout.match(/[^/]+(?=\.dist-info\/METADATA)/g)).toEqual(['app-0.1', 'gamma-1.0', 'member-0.1']);
+  expect(stdout.match(/[^/]+(?=\.dist-info\/METADATA)/g)).toEqual(['gamma-1.0', 'app-0.1', 'member-0.1']);
 });

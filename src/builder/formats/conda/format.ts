@@ -1,25 +1,24 @@
 /** The `conda` format: a conda environment with its own interpreter, and pip's packages on top. */
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { pack } from '../../archive/pack.ts';
-import { type ArchiveEntry, listTree } from '../../archive/tree.ts';
+import { withoutCondaToken } from '../../../dependencies/conda/channels.ts';
+import { listTree } from '../../archive/tree.ts';
 import type { BuildContext } from '../../context.ts';
-import { compareNames, type PackageVersion } from '../../resolve/lock.ts';
+import { addWheels } from '../../install/add-wheels.ts';
+import { compareNames, isOwn, type PackageVersion } from '../../resolve/lock.ts';
 import { packagesFor } from '../../resolve/packages.ts';
 import { findInterpreter, sitePackagesOf } from '../../target/interpreter.ts';
-import { checksFor } from '../../verify/checks.ts';
-import { directPackages } from '../../verify/modules.ts';
 import { addActivation, imageFoldersFor } from '../activation.ts';
-import type { Assembler, Assembly } from '../assembler.ts';
-import { bytecodeFor, WORKER_MODULES } from '../bytecode.ts';
-import { addScripts } from '../scripts.ts';
+import type { Choices, Environment, LayeredAssembler } from '../assembler.ts';
 import { directCondaPackages } from './direct.ts';
 import { type CondaPackage, installConda, NOT_PACKED } from './install.ts';
 import { USUAL_PREFIX } from './launcher.ts';
-import { addWheels, contextForPip } from './pip.ts';
+import { contextForPip } from './pip.ts';
 import { makePortable } from './portable.ts';
+import { readRecords } from './records.ts';
+import { dependencyNames } from './solution.ts';
 import { solveConda } from './solve.ts';
-import { bytecodeOfUnchanged, copyEntries } from './working-copy.ts';
+import { copyEntries } from './working-copy.ts';
 
 /**
  * Unlike a wheel's files, all of conda's must be compressed again, which is most of a build.
@@ -27,7 +26,14 @@ import { bytecodeOfUnchanged, copyEntries } from './working-copy.ts';
  */
 const GZIP_LEVEL = 2;
 
-export const conda: Assembler = { tool: 'rattler', resolve, assemble };
+export const conda: LayeredAssembler = {
+  tool: 'rattler',
+  gzipLevel: GZIP_LEVEL,
+  prefix: USUAL_PREFIX,
+  resolve,
+  resolveAgain,
+  install,
+};
 
 interface Prefix {
   /** The folder that is packed. Nothing runs in it. */
@@ -70,38 +76,43 @@ async function resolve(context: BuildContext): Promise<PackageVersion[]> {
     .sort(compareNames);
 }
 
-async function assemble(context: BuildContext): Promise<Assembly> {
+async function resolveAgain(context: BuildContext, { interpreter }: BuildContext, root: string): Promise<Choices> {
+  const solution = await solveConda(context);
+  const holders = (await readRecords(join(root, 'conda-meta'))).map((record) => ({
+    name: record.name,
+    requires: dependencyNames(record),
+    paths: record.files.map((_path) => ({ _path })),
+  }));
+  return {
+    conda: solution.packages.map((each) => ({ ...each, url: withoutCondaToken(each.url) })),
+    wheels: await packagesFor(await contextForPip(root, holders, interpreter, context)),
+  };
+}
+
+async function install(context: BuildContext): Promise<Environment> {
   const { packed, root, copied, packages, pipContext } = await createPrefix(context);
-  const { inputs } = context;
   const imageFolders = imageFoldersFor(pipContext.target, context);
   const sitePackages = sitePackagesOf(pipContext.interpreter);
-  const { wheels, installed } = await addWheels(await packagesFor(pipContext), packed, pipContext);
-  await addScripts(packed, context);
+  const resolved = await packagesFor(pipContext);
+  const installation = await addWheels(
+    resolved.filter((each) => !isOwn(each)),
+    packed,
+    packed,
+    pipContext,
+  );
   await addActivation(join(packed, sitePackages), imageFolders);
   const files = listTree(packed).filter(({ name }) => !NOT_PACKED.test(name));
   copyEntries(
     files.filter(({ name }) => !copied.has(name)),
     root,
   );
-
-  const asked = [
-    ...directPackages({ wheels, installed }, inputs),
-    ...directCondaPackages(packages, sitePackages, inputs),
-  ];
-  const checks = await checksFor({ root, asked }, pipContext);
-  const bytecode = async (): Promise<ArchiveEntry[]> =>
-    bytecodeOfUnchanged(await bytecodeFor(checks, root, pipContext, WORKER_MODULES), files, root);
   return {
-    interpreter: pipContext.target,
-    wheels,
-    installed,
-    conda: packages,
-    sitePackages: join(root, sitePackages),
-    checks,
-    pack: async (path, added) => ({
-      ...(await pack([files, bytecode(), added], path, { wheels, level: GZIP_LEVEL })),
-      prefix: USUAL_PREFIX,
-    }),
+    ...installation,
+    context: pipContext,
+    root,
+    files,
+    own: resolved.filter(isOwn),
+    conda: { packages, asked: directCondaPackages(packages, sitePackages, context.inputs) },
   };
 }
 

@@ -1,25 +1,20 @@
-/**
- * Adds pip packages to a conda environment.
- * The conda packages keep their versions, and none of their files is replaced.
- */
-import { lstatSync } from 'node:fs';
-import { mkdir, readdir, readFile, rename } from 'node:fs/promises';
-import { dirname, join, relative } from 'node:path';
+/** Prepares for adding pip packages to a conda environment, whose own packages keep their versions. */
+import { readdir, readFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { valid } from '@renovatebot/pep440';
 import { normalName, sortedSet } from '../../../dependencies/requirements/requirement.ts';
-import { listTree } from '../../archive/tree.ts';
 import type { BuildContext } from '../../context.ts';
-import { createVirtualenv, type Installation, installPackages } from '../../install/install.ts';
-import type { ResolvedPackage } from '../../resolve/lock.ts';
 import { metadataValues } from '../../resolve/metadata.ts';
 import { type Interpreter, sitePackagesOf } from '../../target/interpreter.ts';
 import type { CondaPackage } from './install.ts';
 import { askedOfPip, type Distribution, pipNamesOf, refuseOtherVersions } from './pip-versions.ts';
 
+type Holder = Pick<CondaPackage, 'name' | 'requires'> & { paths: { _path: string }[] };
+
 /** The context for resolving pip packages: it uses conda's Python, and pins and excludes what conda installed. */
 export async function contextForPip(
   root: string,
-  packages: CondaPackage[],
+  packages: Holder[],
   interpreter: Interpreter,
   context: BuildContext,
 ): Promise<BuildContext> {
@@ -60,7 +55,7 @@ export async function contextForPip(
 }
 
 /** Lists what conda installed into site-packages under the names that pip uses, which are not always conda's. */
-async function distributionsIn(root: string, sitePackages: string, packages: CondaPackage[]): Promise<Distribution[]> {
+async function distributionsIn(root: string, sitePackages: string, packages: Holder[]): Promise<Distribution[]> {
   const found: Distribution[] = [];
   const entries = await readdir(join(root, sitePackages));
   for (const entry of entries.filter((name) => /\.(dist|egg)-info$/.test(name)).sort()) {
@@ -72,38 +67,4 @@ async function distributionsIn(root: string, sitePackages: string, packages: Con
     if (name && version && holder && valid(version)) found.push({ name: normalName(name), version, holder });
   }
   return found;
-}
-
-/**
- * Installs into a separate relocatable venv, whose scripts start the `python` in their own folder.
- * Then it moves each file that conda does not have into `root`.
- */
-export async function addWheels(
-  packages: ResolvedPackage[],
-  root: string,
-  context: BuildContext,
-): Promise<Installation> {
-  if (packages.length === 0) return { wheels: [], installed: [] };
-  const stage = join(context.work, 'conda-pip');
-  await createVirtualenv(stage, context);
-  const sitePackages = join(stage, sitePackagesOf(context.interpreter));
-  const emptyVenvFiles = new Set(listTree(stage).map(({ name }) => name));
-  const { wheels, installed } = await installPackages(packages, stage, context);
-
-  const refused: string[] = [];
-  for (const { type, name } of listTree(stage)) {
-    if (type === 'Directory' || emptyVenvFiles.has(name) || name === '.lock') continue;
-    const [from, to] = [join(stage, name), join(root, name)];
-    if (!lstatSync(to, { throwIfNoEntry: false })) {
-      await mkdir(dirname(to), { recursive: true });
-      await rename(from, to);
-    } else if (!(await readFile(from)).equals(await readFile(to).catch(() => Buffer.of()))) refused.push(from);
-  }
-  for (const { name, files } of installed) {
-    const [first, ...more] = refused.map((path) => relative(sitePackages, path)).filter((path) => files.has(path));
-    if (!first) continue;
-    const paths = more.length > 0 ? `${first} and ${more.length} more` : first;
-    context.warn(`pip's ${name} and a conda package both have ${paths}. Conda's was kept: install only one of them.`);
-  }
-  return { wheels, installed };
 }

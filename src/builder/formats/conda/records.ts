@@ -27,6 +27,15 @@ const PrefixRecord = z.object({
 });
 export type PrefixRecord = z.infer<typeof PrefixRecord>;
 
+const NormalRecord = PrefixRecord.pick({ name: true, depends: true }).extend({ files: z.array(z.string()) });
+
+/** Reads the records as an archive has them. */
+export async function readRecords(folder: string): Promise<z.infer<typeof NormalRecord>[]> {
+  const names = (await readdir(folder)).filter((name) => name.endsWith('.json')).sort();
+  const texts = await Promise.all(names.map((name) => readFile(join(folder, name), 'utf8')));
+  return texts.map((text) => NormalRecord.parse(JSON.parse(text)));
+}
+
 /**
  * Reads the records in `conda-meta`, and rewrites them without the cache path, channel and time, which differ between
  * builds.

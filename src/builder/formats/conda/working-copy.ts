@@ -2,8 +2,8 @@
  * A copy of a conda prefix, for the build to run Python in. The launcher, the packages' hooks and their imports all
  * write into the prefix that they run in, and none of that may reach the archive or the cache.
  */
-import { copyFileSync, linkSync, lstatSync, mkdirSync, readFileSync, statSync, symlinkSync, utimesSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { copyFileSync, linkSync, lstatSync, mkdirSync, statSync, symlinkSync, utimesSync } from 'node:fs';
+import { join } from 'node:path';
 import type { ArchiveEntry } from '../../archive/tree.ts';
 
 /** Libraries, headers and bytecode are most of a prefix, and nothing writes to them in place. They are only linked. */
@@ -21,25 +21,10 @@ export function copyEntries(entries: ArchiveEntry[], root: string): void {
   }
 }
 
-/** Conda's bytecode is used only while its source has the same time. */
+/** Conda's bytecode is used only while its source has the same time. A later time shows that the copy was rewritten. */
 function copyWithTime(from: string, to: string): void {
   copyFileSync(from, to);
   if (!from.endsWith('.py')) return;
   const { atime, mtime } = statSync(from);
   utimesSync(to, atime, mtime);
-}
-
-/**
- * Keeps the bytecode whose source is the same in the copy as in `files`, since Python never checks it against its source.
- * A source that the launcher rewrites has none, therefore.
- */
-export function bytecodeOfUnchanged(bytecode: ArchiveEntry[], files: ArchiveEntry[], root: string): ArchiveEntry[] {
-  const packed = new Map(files.map((entry) => [entry.name, entry]));
-  const kept = bytecode.filter(({ type, name }) => {
-    const source = packed.get(name.replace(/__pycache__\/(.+)\.[^.]+\.pyc$/, '$1.py'));
-    if (type !== 'File' || !source) return false;
-    return source.type !== 'File' || readFileSync(source.path).equals(readFileSync(join(root, source.name)));
-  });
-  const names = new Set(kept.flatMap(({ name }) => [name, dirname(name)]));
-  return bytecode.filter(({ name }) => names.has(name));
 }

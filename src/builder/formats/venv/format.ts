@@ -4,16 +4,15 @@
  */
 import { readFile, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { pack } from '../../archive/pack.ts';
 import { type ArchiveEntry, listTree } from '../../archive/tree.ts';
 import type { BuildContext } from '../../context.ts';
+import { createVirtualenv, installPackages } from '../../install/install.ts';
+import { isOwn } from '../../resolve/lock.ts';
 import { packagesFor } from '../../resolve/packages.ts';
+import { sitePackagesOf } from '../../target/interpreter.ts';
 import { pythonToBundle } from '../../target/python-version.ts';
 import { addActivation, imageFoldersFor } from '../activation.ts';
-import type { Assembler, Assembly } from '../assembler.ts';
-import { bytecodeFor, WORKER_MODULES } from '../bytecode.ts';
-import { addScripts } from '../scripts.ts';
-import { virtualenvOf } from '../virtualenv.ts';
+import type { Environment, LayeredAssembler } from '../assembler.ts';
 import { bundleInterpreter } from './standalone.ts';
 import { withStandalone } from './standalone-download.ts';
 
@@ -23,9 +22,10 @@ import { withStandalone } from './standalone-download.ts';
  */
 const UNWANTED = /^(\.lock|\.gitignore|CACHEDIR\.TAG|bin\/((de)?activate[._].*|pydoc\.bat))$|\/__pycache__(\/|$)/;
 
-export const venv: Assembler = {
+export const venv: LayeredAssembler = {
   resolve: async (context) => packagesFor(await withOwnPython(context)),
-  assemble,
+  resolveAgain: async (_, inPython) => ({ wheels: await packagesFor(inPython), conda: [] }),
+  install,
 };
 
 async function withOwnPython(context: BuildContext): Promise<BuildContext> {
@@ -33,28 +33,26 @@ async function withOwnPython(context: BuildContext): Promise<BuildContext> {
   return version ? withStandalone(version, context) : context;
 }
 
-async function assemble(given: BuildContext): Promise<Assembly> {
+async function install(given: BuildContext): Promise<Environment> {
   const bundled = pythonToBundle(given) !== undefined;
   const context = await withOwnPython(given);
   const imageFolders = imageFoldersFor(context.target, given);
-  const { root, wheels, installed, sitePackages, checks } = await virtualenvOf(await packagesFor(context), context);
-  await addScripts(root, context);
-  await addActivation(sitePackages, imageFolders);
+  const resolved = await packagesFor(context);
+  const root = join(context.work, 'environment');
+  await createVirtualenv(root, context);
+  const installation = await installPackages(
+    resolved.filter((each) => !isOwn(each)),
+    root,
+    context,
+  );
+  await addActivation(join(root, sitePackagesOf(context.interpreter)), imageFolders);
   if (bundled) await bundleInterpreter(context.interpreter, root);
 
   // The files are listed before any package is imported, so that files which an import creates stay out.
   const listed = listTree(root).filter(({ name }) => !UNWANTED.test(name));
   const files = bundled ? listed : await linkedToTarget(listed, root, context);
-  const standard = bundled ? WORKER_MODULES : [];
-  return {
-    interpreter: context.target,
-    linkedPython: bundled ? undefined : context.target.executable,
-    wheels,
-    installed,
-    sitePackages,
-    checks,
-    pack: (path, added) => pack([files, bytecodeFor(checks, root, context, standard), added], path, { wheels }),
-  };
+  const linkedPython = bundled ? undefined : context.target.executable;
+  return { ...installation, context, root, files, own: resolved.filter(isOwn), linkedPython };
 }
 
 /**

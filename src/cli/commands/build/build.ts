@@ -38,7 +38,7 @@ export async function build(path: string, { json, dryRun, for: target, ...flags 
         progress: stage,
       });
       const names = fileNames(built.revision, built.facts.format);
-      const jars = built.jars.map((name) => `${jarFolder(built.revision)}/${name}`);
+      const jars = built.jars.map(({ name }) => `${jarFolder(built.revision)}/${name}`);
       await output.save(folder, [...jars, names.lock, names.sbom, names.archive], stage);
       return { built, names, jars, stages };
     }),
