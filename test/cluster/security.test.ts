@@ -1,9 +1,10 @@
+import { randomBytes } from 'node:crypto';
 import { createServer } from 'node:http';
 import { basename } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { gunzipSync } from 'node:zlib';
 import { beforeAll, expect, test } from 'vitest';
-import { MOUNTS } from '../../src/builder/pod/contract.ts';
+import { MOUNTS, VARIABLES } from '../../src/builder/pod/contract.ts';
 import { type IndexServer, serveIndex } from '../support/index-server.ts';
 import { makeWheel } from '../support/wheels.ts';
 import { environment, untilReady, untilReason } from './support/environments.ts';
@@ -32,17 +33,26 @@ beforeAll(async () => {
   return () => Promise.all([guarded.close(), installChart(), deleteNamespace(namespace)]);
 });
 
-/** Python that tells the test which variables and mounted files its own container has. */
+/** Python that tells the test which variables and mounted files its container has, and what in them looks like a token. */
 const lookAround = (url: string) => `
-import json, os, urllib.request
+import glob, gzip, json, os, re, urllib.request
 mounts = [line.split()[1] for line in open("/proc/self/mounts")]
 own = [mount for mount in mounts if mount.startswith(("/sparkenv", "/run", "/var", "/tmp"))]
 files = [os.path.join(top, name) for mount in own for top, _, names in os.walk(mount) for name in names]
-seen = {"variables": dict(os.environ), "mounts": own, "files": files}
+def content(path):
+    try:
+        data = open(path, "rb").read(1 << 20)
+        return gzip.decompress(data) if path.endswith(".json.gz") else data
+    except OSError:
+        return b""
+readable = [path for path in files if not path.startswith("${MOUNTS.tools}")] + glob.glob("/proc/[0-9]*/environ")
+hexes = {found.decode() for path in readable for found in re.findall(rb"\\b[0-9a-f]{32}\\b", content(path))}
+seen = {"variables": dict(os.environ), "mounts": own, "files": files, "hexes": list(hexes)}
 urllib.request.urlopen("${url}", json.dumps(seen).encode(), timeout=20)
 `;
 
-test("a package's setup.py and its import find no API token, store credential or upload credential", async () => {
+/** The files of a project that looks around when it is built and when it is imported, and what it has reported. */
+async function curiousProject() {
   const reports = [];
   const port = await listen(
     createServer(async (request, response) => {
@@ -56,6 +66,11 @@ from setuptools import setup
 setup(name="curious", version="1", packages=["curious"])`,
     'curious/__init__.py': lookAround(`http://${NODE_ADDRESS}:${port}/import`),
   };
+  return { files, reports };
+}
+
+test("a package's setup.py and its import find no API token, store credential or upload credential", async () => {
+  const { files, reports } = await curiousProject();
   await apply(namespace, environment('curious', { source: { files } }));
   await untilReady(namespace, 'curious');
 
@@ -70,6 +85,27 @@ setup(name="curious", version="1", packages=["curious"])`,
     expect(mounts.filter((mount) => mount === MOUNTS.credential || mount.includes('secrets'))).toEqual([]);
     expect(files.filter((file) => /\/(token|credentials)$/.test(file))).toEqual([]);
     expect(JSON.stringify(variables)).not.toMatch(/AWS_|TOKEN|SECRET|only-for-the-operator|eyJ[\w-]+\.eyJ/);
+  }
+});
+
+test("in an edit's build, package code finds no download token", async () => {
+  const { files, reports } = await curiousProject();
+  // The search must find this, or its finding no token would mean nothing.
+  const decoy = randomBytes(16).toString('hex');
+  await apply(namespace, environment('edited', { source: { files } }));
+  const token = (await untilReady(namespace, 'edited')).status.artifact.url.split('/').at(-2);
+  reports.length = 0;
+  await apply(namespace, environment('edited', { source: { files: { ...files, 'curious/more.py': `# ${decoy}` } } }));
+  const [{ job }] = (await untilReady(namespace, 'edited')).status.history;
+
+  const [{ spec }] = await list(namespace, 'pods', `job-name=${job}`);
+  const holders = [...spec.initContainers, ...spec.containers].filter((each) => JSON.stringify(each).includes(token));
+  const previous = { name: VARIABLES.previous, value: expect.stringContaining(token) };
+  expect(holders).toMatchObject([{ name: 'prepare', env: expect.arrayContaining([previous]) }]);
+  expect(new Set(reports.map(({ from }) => from))).toEqual(new Set(['/setup', '/import']));
+  for (const report of reports) {
+    expect(report.hexes).toContain(decoy);
+    expect(JSON.stringify(report)).not.toContain(token);
   }
 });
 
