@@ -34,6 +34,11 @@ limits:
   # What each namespace may keep in the store. 0: no quota.
   namespaceBytes: 0
 
+# The groups that may reach the gateway through the API server, for `sparkenv submit`. An empty list turns that command
+# off. A user can still upload only to a namespace where they could run a pod.
+submit:
+  groups: ["system:authenticated"]
+
 # Garbage collection. An archive is deleted once nothing has referred to it for the grace period.
 sweep:
   interval: 1h

@@ -27,6 +27,7 @@ const KINDS = {
   Suspended: 'stalled',
   NotRestorable: 'stalled',
   ConfigMapNotFound: 'transient',
+  UploadNotFound: 'transient',
   SecretNotFound: 'transient',
   ImagePullFailed: 'transient',
   Unschedulable: 'transient',

@@ -28,8 +28,8 @@ export type JarFile = z.infer<typeof JarFile>;
 
 export const RevisionManifest = z.object({
   archive: ArchiveFacts,
-  /** Absent for an archive of one layer, which is stored as a file. */
-  layers: z.array(FileDigest).min(2).max(MAX_LAYERS).optional(),
+  /** Absent for an archive that is stored as a file. */
+  layers: z.array(FileDigest).min(1).max(MAX_LAYERS).optional(),
   /** In the order of the class path. */
   jars: z.array(JarFile).max(MAX_JARS).optional(),
   lock: FileDigest,

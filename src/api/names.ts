@@ -14,11 +14,15 @@ export const REVISION_LABEL = `${GROUP}/revision`;
 export const WAIT_LABEL = `${GROUP}/wait`;
 /** On a pod that a Spark operator or a mounted driver starts: the pod webhook must see it. */
 export const MOUNT_LABEL = `${GROUP}/mount`;
+/** On what `sparkenv submit` starts: the run's name. */
+export const RUN_LABEL = `${GROUP}/run`;
 /** On a build's Job and pod: the environment being built. It is not ENVIRONMENT_LABEL, which Spark's pods inherit. */
 export const BUILD_LABEL = `${GROUP}/build-of`;
 
 /** On an environment: any new value starts a fresh build. */
 export const REBUILD_ANNOTATION = `${GROUP}/rebuild`;
+/** On an environment: the time at which the operator deletes it. `sparkenv submit` moves it on while it uses one. */
+export const EXPIRY_ANNOTATION = `${GROUP}/expires`;
 /** On an application: the revision and settings that it was given. */
 export const PIN_ANNOTATION = `${GROUP}/pin`;
 /** On an application: marks it as held until its environment is ready. */

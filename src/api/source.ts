@@ -1,5 +1,7 @@
 /** The schema of `spec.source`, and the files that an inline or ConfigMap source holds. */
+import { isUtf8 } from 'node:buffer';
 import { z } from 'zod';
+import { Artifact } from './artifact.ts';
 import { Reference } from './build-settings.ts';
 import { withRule } from './rule.ts';
 
@@ -39,10 +41,18 @@ export type Git = z.infer<typeof Git>;
 export const Source = withRule(
   z.strictObject({
     files: z.record(z.string(), z.string()).optional().describe('The files themselves: a relative path to its text.'),
+    binaryFiles: z
+      .record(z.string(), z.string().regex(/^[A-Za-z0-9+/]*={0,2}$/, 'must be base64, on one line'))
+      .optional()
+      .describe('Files that are not text, beside `files`: a relative path to its bytes in base64.'),
     configMap: Reference.optional().describe(
       'A ConfigMap whose keys are file names, `binaryData` too. An edit rebuilds.',
     ),
     git: Git.optional().describe('A git repository.'),
+    upload: z
+      .strictObject({ revision: Artifact.shape.revision.describe('The revision in the store that holds the files.') })
+      .optional()
+      .describe('Files that `sparkenv submit` has uploaded, since they do not fit a manifest. Only it sets this.'),
     file: Path.optional().describe('The dependency file to start from. Default: detected.'),
     extras: Names.optional().describe("The project's optional dependencies to include."),
     groups: Names.optional().describe('Dependency groups to include, such as `dev`. Default: none.'),
@@ -58,8 +68,9 @@ export const Source = withRule(
       ),
   }),
   {
-    cel: '[has(self.files), has(self.configMap), has(self.git)].exists_one(given, given)',
-    holds: ({ files, configMap, git }) => [files, configMap, git].filter(Boolean).length === 1,
+    cel: '[has(self.files) || has(self.binaryFiles), has(self.configMap), has(self.git), has(self.upload)].exists_one(given, given)',
+    holds: ({ files, binaryFiles, configMap, git, upload }) =>
+      [files ?? binaryFiles, configMap, git, upload].filter(Boolean).length === 1,
     message: 'set exactly one of files, configMap and git',
   },
 );
@@ -69,7 +80,20 @@ export type Source = z.infer<typeof Source>;
 export type SourceFiles = ReadonlyMap<string, Buffer>;
 
 export function inlineFiles(source: Source | undefined): SourceFiles {
-  return new Map(Object.entries(source?.files ?? {}).map(([path, text]) => [path, Buffer.from(text)]));
+  return configMapFiles({ data: source?.files, binaryData: source?.binaryFiles });
+}
+
+/** The fields that hold these files. */
+export function inlineSource(files: Iterable<readonly [string, Buffer]>): Pick<Source, 'files' | 'binaryFiles'> {
+  const isText = (bytes: Buffer): boolean => isUtf8(bytes) && !bytes.includes(0);
+  const texts = [...files].flatMap(([path, bytes]) => (isText(bytes) ? [[path, bytes.toString()]] : []));
+  const others = [...files].flatMap(([path, bytes]) => (isText(bytes) ? [] : [[path, bytes.toString('base64')]]));
+  return { files: Object.fromEntries(texts), ...(others.length > 0 && { binaryFiles: Object.fromEntries(others) }) };
+}
+
+/** Whether only a build has the source's files. The operator then knows no more than where they are. */
+export function isFetched(source: Source | undefined): boolean {
+  return Boolean(source?.git ?? source?.upload);
 }
 
 export const ConfigMapData = z.object({

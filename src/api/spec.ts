@@ -139,6 +139,14 @@ export const Spec = withRule(
       .default(['pyspark', 'py4j'])
       .describe('Packages to leave out, with whatever only they need. Spark brings its own pyspark and py4j.'),
     env: Variables.optional().describe('Environment variables for the driver and the executors.'),
+    workingDir: z
+      .string()
+      .max(1024)
+      .regex(/^[^/\n]+(\/[^/\n]+)*$/, 'must be a relative path with no slash at its end, such as scripts')
+      .optional()
+      .describe(
+        "A folder of the archive, such as `scripts`, in which Python starts on the driver and on executors. Default: Spark's own.",
+      ),
     verify: z
       .strictObject({
         imports: z.array(Module).optional().describe('Modules to import as well.'),

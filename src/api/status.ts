@@ -94,6 +94,7 @@ export const Status = z.object({
     .optional()
     .describe("The resourceVersion of the source's ConfigMap that gave the artifact."),
   commit: z.string().optional().describe("The commit of the source's repository that gave the artifact."),
+  gateway: z.string().optional().describe("With `source.upload`, the gateway's URL, to which the files are sent."),
   lastHandledRebuild: z
     .string()
     .optional()

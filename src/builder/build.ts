@@ -29,6 +29,7 @@ import { dataSizes } from './data/data.ts';
 import { takeSecrets } from './data/secrets.ts';
 import type { Draft } from './draft.ts';
 import { FORMATS, formatOf } from './formats/formats.ts';
+import { checkWorkingDir } from './formats/job-files.ts';
 import { jarFileOf, jarSizes } from './jars/jars.ts';
 import { buildInLayers } from './layers/layered-build.ts';
 import { buildInOneLayer } from './one-layer.ts';
@@ -61,6 +62,7 @@ export async function buildArchive(
   { executor, last }: Pick<Draft, 'executor' | 'last'> = {},
 ): Promise<BuiltArchive & BuildDetails> {
   checkData(context.spec);
+  checkWorkingDir(context);
   const format = formatOf(context);
   const draft: Draft = {
     format,

@@ -161,6 +161,12 @@ async function withContext<Result>(
   warnings: string[],
   use: (context: BuildContext, sparkHome: string | undefined) => Promise<Result>,
 ): Promise<Result> {
+  if (spec.source?.upload) {
+    throw new Failure(
+      'InvalidSource',
+      "spec.source.upload is in a cluster's store. Give the project's folder instead.",
+    );
+  }
   const { python, channel, projectPath, progress = () => {} } = options;
   const cache = resolve(options.cacheDir ?? join(homeFolder(), 'packages'));
   // The build folder is on the cache's file system, so that uv can link files instead of copying them.

@@ -8,6 +8,7 @@ import type { BuildContext } from './context.ts';
 import { makeData, variablesFiles } from './data/data.ts';
 import { type Draft, type FinishedDraft, moveBuildFilesAside } from './draft.ts';
 import type { Assembler } from './formats/assembler.ts';
+import { jobFiles } from './formats/job-files.ts';
 import { hasKernel, kernelFiles } from './formats/jupyter-kernel.ts';
 import { gatherJars, placeJars } from './jars/jars.ts';
 import { allEnded } from './system/all-ended.ts';
@@ -28,7 +29,8 @@ export async function buildInOneLayer(
   const jars = await gatherJars(fromMaven, [sitePackages], contents, context);
   const kernel = !isZip({ format }) && hasKernel(sitePackages) ? await kernelFiles(context.work) : [];
   const data = await makeData([resolve(sitePackages, '..', '..', '..')], draft.secrets, context);
-  const afterJars = [...kernel, ...(await variablesFiles(context)), ...data.flatMap(({ files }) => files)];
+  const own = [...(await jobFiles(context)), ...(await variablesFiles(context))];
+  const afterJars = [...kernel, ...own, ...data.flatMap(({ files }) => files)];
   const direct = directNames(installed, context.inputs, wheels);
   const sizes = packageSizes(wheels);
   const inventory = { ...pythonFacts(interpreter), linkedPython, wheels, installed, direct, conda: [], jars, sizes };

@@ -1,6 +1,6 @@
 /** The input hash, which decides whether an environment can reuse a revision or must be built. */
 import { createHash } from 'node:crypto';
-import type { SourceFiles } from '../api/source.ts';
+import { isFetched, type SourceFiles } from '../api/source.ts';
 import type { Architecture, Spec } from '../api/spec.ts';
 import { checkCondaFormat, condaKey, condaSpecsKey } from './conda/inputs.ts';
 import { dataKey } from './data.ts';
@@ -14,15 +14,16 @@ import { withoutUser } from './urls/credentials.ts';
 import { type Location, locationOf, withoutEndSlash } from './urls/location.ts';
 
 /**
- * Only the build checks out a git source, so the repository's address is hashed in place of its files.
+ * Only the build fetches a repository or an upload, so its address is hashed in place of its files.
  * Pass `inputs` to save reading the files a second time.
  */
 export function inputHash(spec: Spec, files: SourceFiles, architecture: Architecture, inputs?: ArchiveInputs): string {
-  if (!spec.source?.git) return hashOfInputs(spec, files, architecture, inputs);
-  const { git, file, extras, groups, installProject, scripts } = spec.source;
+  if (!spec.source || !isFetched(spec.source)) return hashOfInputs(spec, files, architecture, inputs);
+  const { git, upload, file, extras, groups, installProject, scripts } = spec.source;
   if (file && hasCondaName(file)) checkCondaFormat(spec, file);
   const rest = hashOfInputs({ ...spec, source: undefined }, files, architecture);
-  const hashed = { rest, url: git.url, ref: git.ref, path: git.path, file, extras, groups, installProject, scripts };
+  const place = git ? { url: git.url, ref: git.ref, path: git.path } : { upload };
+  const hashed = { rest, ...place, file, extras, groups, installProject, scripts };
   return sha256(JSON.stringify(hashed));
 }
 
@@ -87,6 +88,7 @@ function hashOfInputs(
     verifySkip: sortedSet(spec.verify?.skip ?? []),
     verifyRun: spec.verify?.run,
     systemSitePackages: spec.systemSitePackages || undefined,
+    workingDir: spec.workingDir,
     jars: spec.jars,
     data: dataKey(spec),
     repositories: spec.jars?.length ? spec.repositories?.map(locationKey) : undefined,

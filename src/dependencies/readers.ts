@@ -181,6 +181,10 @@ export function workspaceAbove(folder: string, file: string | undefined, files: 
   return isChosen ? root : undefined;
 }
 
+export function hasDependencyFile(files: SourceFiles): boolean {
+  return firstFileIn('.', files, READERS) !== undefined;
+}
+
 /** Whether a file's name alone shows that it is a conda file. */
 export function hasCondaName(path: string): boolean {
   return READERS.find(({ paths }) => paths.test(path))?.isConda ?? false;

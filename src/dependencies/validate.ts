@@ -1,5 +1,5 @@
 import { Failure } from '../api/failure.ts';
-import type { SourceFiles } from '../api/source.ts';
+import { isFetched, type SourceFiles } from '../api/source.ts';
 import type { Architecture, Spec } from '../api/spec.ts';
 import { checkData } from './data.ts';
 import { inputHash } from './hash.ts';
@@ -17,7 +17,7 @@ const MESSAGE_LENGTH = 32_768;
  */
 export function validateAndHash(policy: Policy, spec: Spec, files: SourceFiles, architecture: Architecture): string {
   try {
-    const inputs = spec.source?.git ? undefined : readInputs(spec, files);
+    const inputs = isFetched(spec.source) ? undefined : readInputs(spec, files);
     // The result is unused. A malformed entry is reported now, and not by a build pod.
     jarRequestsOf(spec);
     checkData(spec);

@@ -1,7 +1,16 @@
 import { ApiError, hasStatus } from './api-error.ts';
 import { type ApiRequest, Connection } from './connection.ts';
 import { ListParser } from './list-parser.ts';
-import { collectionPath, type KubeObject, objectPath, PODS, type Ref, type Resource, refOf } from './resource.ts';
+import {
+  collectionPath,
+  type KubeObject,
+  objectPath,
+  PODS,
+  type Ref,
+  type Resource,
+  refOf,
+  SERVICE_ACCOUNTS,
+} from './resource.ts';
 
 const PAGE_SIZE = 500;
 /** A page of large objects is slow to read, so its timeout matches the API server's own request timeout. */
@@ -139,19 +148,45 @@ export class Client {
     }
   }
 
-  /** Streams a container's log from its first line, until the container ends. */
-  async *log(pod: Ref, container: string): AsyncGenerator<string> {
+  /** Streams a container's log until the container ends. With `since`, each line starts with its time. */
+  async *log(pod: Ref, container: string, since?: Date): AsyncGenerator<string> {
     const path = `${objectPath(PODS, pod)}/log`;
-    const query = { container, follow: true };
+    const times = since && { timestamps: true, sinceTime: since.toISOString().replace(/\.\d+/, '') };
+    const query = { container, follow: true, ...times };
     yield* lines(
       await this.#connection.send({ method: 'GET', path, query, accept: '*/*', deadlineMs: LOG_TIMEOUT_MS }),
     );
   }
 
-  /** Reads a path of a Service through the API server's proxy, for callers outside the cluster's network. */
-  async throughProxy({ namespace, name }: Ref, port: number, path: string): Promise<string> {
+  /** Calls a Service through the API server's proxy, for callers outside the cluster's network. */
+  async throughProxy(
+    { namespace, name }: Ref,
+    port: number,
+    path: string,
+    call?: Partial<ApiRequest>,
+  ): Promise<string> {
     const service = objectPath(SERVICES, { namespace, name: `${name}:${port}` });
-    return (await this.#connection.send({ method: 'GET', path: `${service}/proxy${path}`, accept: '*/*' })).text();
+    return (
+      await this.#connection.send({ method: 'GET', accept: '*/*', ...call, path: `${service}/proxy${path}` })
+    ).text();
+  }
+
+  /** Makes a token of a service account that lasts ten minutes, the least that Kubernetes allows. */
+  async token(account: Ref, audience: string): Promise<string> {
+    const body = { spec: { audiences: [audience], expirationSeconds: 600 } };
+    const path = `${objectPath(SERVICE_ACCOUNTS, account)}/token`;
+    return (await this.#json<{ status: { token: string } }>({ method: 'POST', path, body })).status.token;
+  }
+
+  /** Whether a service account may do this in its own namespace. It asks as that account, as `kubectl auth can-i --as` does. */
+  async allows({ namespace, name }: Ref, verb: string, resource: string): Promise<boolean> {
+    const { status } = await this.#json<{ status: { allowed: boolean } }>({
+      method: 'POST',
+      path: '/apis/authorization.k8s.io/v1/selfsubjectaccessreviews',
+      headers: { 'impersonate-user': `system:serviceaccount:${namespace}:${name}` },
+      body: { spec: { resourceAttributes: { namespace, verb, resource } } },
+    });
+    return status.allowed;
   }
 
   create<T extends KubeObject>(resource: Resource<T>, object: T, { dryRun }: { dryRun?: boolean } = {}): Promise<T> {
@@ -170,10 +205,12 @@ export class Client {
     return this.#json({ method: 'PUT', path, body: withKind(resource, object) });
   }
 
-  /** Deletes the object, if it exists, and lets the cluster delete what it owns. */
-  async delete(resource: Resource<unknown>, ref: Ref): Promise<void> {
+  /** Deletes the object, if it exists, and lets the cluster delete what it owns. It fails with 409 at another version. */
+  async delete(resource: Resource<unknown>, ref: Ref, resourceVersion?: string): Promise<void> {
     const query = { propagationPolicy: 'Background' };
-    await this.#json({ method: 'DELETE', path: objectPath(resource, ref), query }).catch(ifMissing);
+    // The API server ignores the query if there is a body.
+    const body = resourceVersion ? { ...query, preconditions: { resourceVersion } } : undefined;
+    await this.#json({ method: 'DELETE', path: objectPath(resource, ref), query, body }).catch(ifMissing);
   }
 
   close(): Promise<void> {

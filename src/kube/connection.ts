@@ -1,4 +1,5 @@
 import type { AgentOptions, RequestOptions } from 'node:https';
+import type { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Cluster, KubeConfig } from '@kubernetes/client-node';
 import { Agent, type Dispatcher, ProxyAgent } from 'undici';
@@ -17,7 +18,11 @@ export interface ApiRequest {
   path: string;
   query?: Record<string, string | number | boolean | undefined>;
   accept?: string;
+  headers?: Record<string, string>;
+  /** It is sent as JSON. */
   body?: object;
+  /** Gives a body of bytes, for each try. */
+  stream?: () => Readable;
   /** The time limit for the whole call, including retries and reading the response. */
   deadlineMs?: number;
   signal?: AbortSignal;
@@ -91,7 +96,7 @@ export class Connection {
   }
 
   async #request(
-    { method, path, query, accept, body }: ApiRequest,
+    { method, path, query, accept, headers: added, body, stream }: ApiRequest,
     signal: AbortSignal,
   ): Promise<Dispatcher.ResponseData> {
     // Credentials are fetched for each request, because tokens expire and the KubeConfig renews them.
@@ -105,11 +110,12 @@ export class Connection {
         ...(headers as Record<string, string> | undefined),
         ...(auth && { authorization: `Basic ${Buffer.from(auth).toString('base64')}` }),
         ...(body && { 'content-type': 'application/json' }),
+        ...added,
         accept: accept ?? 'application/json',
         // The API server derives the field manager's name from the user agent.
         'user-agent': 'sparkenv',
       },
-      body: body && JSON.stringify(body),
+      body: stream?.() ?? (body && JSON.stringify(body)),
       signal,
     });
   }

@@ -7,6 +7,7 @@ import type {
   V1ObjectMeta,
   V1Pod,
   V1Secret,
+  V1SubjectAccessReview,
   V1TokenReview,
 } from '@kubernetes/client-node';
 
@@ -36,11 +37,21 @@ export const JOBS: Resource<V1Job> = { apiVersion: 'batch/v1', kind: 'Job', plur
 export const PODS: Resource<V1Pod> = { apiVersion: 'v1', kind: 'Pod', plural: 'pods' };
 export const CONFIG_MAPS: Resource<V1ConfigMap> = { apiVersion: 'v1', kind: 'ConfigMap', plural: 'configmaps' };
 export const SECRETS: Resource<V1Secret> = { apiVersion: 'v1', kind: 'Secret', plural: 'secrets' };
+export const SERVICE_ACCOUNTS: Resource<KubeObject> = {
+  apiVersion: 'v1',
+  kind: 'ServiceAccount',
+  plural: 'serviceaccounts',
+};
 export const EVENTS: Resource<CoreV1Event> = { apiVersion: 'v1', kind: 'Event', plural: 'events' };
 export const TOKEN_REVIEWS: Resource<V1TokenReview> = {
   apiVersion: 'authentication.k8s.io/v1',
   kind: 'TokenReview',
   plural: 'tokenreviews',
+};
+export const ACCESS_REVIEWS: Resource<V1SubjectAccessReview> = {
+  apiVersion: 'authorization.k8s.io/v1',
+  kind: 'SubjectAccessReview',
+  plural: 'subjectaccessreviews',
 };
 export const MUTATING_WEBHOOKS: Resource<V1MutatingWebhookConfiguration> = {
   apiVersion: 'admissionregistration.k8s.io/v1',

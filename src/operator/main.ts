@@ -27,7 +27,7 @@ import type { OperatorContext } from './context.ts';
 import { type Controller, createController } from './controller.ts';
 import { drainable } from './drain.ts';
 import { runSweeps } from './garbage/sweep.ts';
-import { authorizeUpload } from './gateway/authorize.ts';
+import { authorizeFolder, authorizeUpload } from './gateway/authorize.ts';
 import { maskDownloadTokens } from './gateway/protocol.ts';
 import { createGateway } from './gateway/server.ts';
 import { createAdminServer, type HealthState } from './health.ts';
@@ -65,6 +65,7 @@ export async function operator(configFile: string, connect: () => Promise<Client
   const gateway = createGateway({
     revisions,
     authorize: (token) => authorizeUpload(client, token, (namespace) => losses.tokensIn(namespace)),
+    authorizeFolder: config.submit ? (token) => authorizeFolder(client, token, config.namespaces) : undefined,
     onUnknown: (link) => losses.onUnknown(link),
     archiveBytes: config.limits.archiveBytes,
     images,

@@ -10,6 +10,7 @@ import {
   layersOf,
   notesName,
   type RevisionFile,
+  type RevisionManifest,
   type ServedFile,
   servedFilesOf,
 } from '../api/manifest.ts';
@@ -139,6 +140,10 @@ export class Revisions {
       sbomUrl: `${base}/${sbom}`,
       ...(record.jars && { jarUrls: jars.map(urlOf) }),
     };
+  }
+
+  manifest(namespace: string, revision: string): Promise<RevisionManifest | undefined> {
+    return this.#record(namespace, revision);
   }
 
   /** Finds the stored result of an earlier build of the same inputs. */
@@ -286,6 +291,6 @@ function ifBad(error: unknown): undefined {
 }
 
 /** A write may keep the pieces that it is given, and a read reuses them. */
-async function* copied(pieces: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+export async function* copied(pieces: AsyncIterable<Buffer> | Buffer[]): AsyncGenerator<Buffer> {
   for await (const piece of pieces) yield Buffer.from(piece);
 }

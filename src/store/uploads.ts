@@ -24,9 +24,9 @@ import { checkRoom, reserve } from './quota.ts';
 import { KeyedSemaphore } from './semaphore.ts';
 import type { Store } from './store.ts';
 
-/** A `busy` upload may succeed when it is sent again, and a `conflict` never will. */
+/** A `busy` upload may succeed when it is sent again, a `lost` one once the store has healed, and a `conflict` never will. */
 export class UploadRejection extends Error {
-  readonly kind: 'busy' | 'conflict';
+  readonly kind: 'busy' | 'lost' | 'conflict';
 
   constructor(kind: UploadRejection['kind'], message: string) {
     super(message);
@@ -74,6 +74,10 @@ export class Uploads {
     if (this.#quota > 0) await checkRoom(this.#store, namespace, files, this.#quota);
   }
 
+  missing(namespace: string, files: RevisionFile[]): Promise<RevisionFile[]> {
+    return this.#blobs.missing(namespace, files);
+  }
+
   /** Stores a file within the quota. `body` is called only once there is room. Nothing is served before `commit`. */
   async receive(uploader: Uploader, file: RevisionFile, body: () => AsyncIterable<Buffer>): Promise<void> {
     const { namespace } = uploader;
@@ -87,10 +91,19 @@ export class Uploads {
     }
   }
 
-  /** Makes the revision and returns nothing, or returns the files that must be received first. They must be claimed. */
-  async commit({ namespace, tokens }: Uploader, manifest: RevisionManifest): Promise<RevisionFile[]> {
+  /**
+   * Makes the revision and returns nothing, or returns the files that must be received first. They must be claimed.
+   * `isVerified` is for a manifest that was made by reading the files.
+   */
+  async commit(
+    { namespace, tokens }: Uploader,
+    manifest: RevisionManifest,
+    { isVerified = false } = {},
+  ): Promise<RevisionFile[]> {
     await this.#checkNotRetired(namespace, manifest);
-    const missing = await this.#missingOrDamaged(namespace, manifest);
+    const missing = await (isVerified
+      ? this.missing(namespace, filesOf(manifest))
+      : this.#missingOrDamaged(namespace, manifest));
     if (missing.length > 0) return missing;
     // An older operator would take a revision with layers for a lost one.
     if (manifest.layers) await this.#store.put(FORMAT_KEY, encodeRecord({ formatVersion: FORMAT_VERSION }));

@@ -129,3 +129,43 @@ test('view and edit cover environments, but not their status', async () => {
     kubectl('-n', busy, '--as=edit', 'patch', 'pyenv/next', '--subresource=status', '--type=merge', '--patch={}'),
   ).rejects.toThrow('Forbidden');
 });
+
+test('a folder is taken only from an account that may create pods, in a namespace that the operator works in', async () => {
+  const body = JSON.stringify({ layers: [{ digest: `sha256:${'a'.repeat(64)}`, size: 100 }], unpackedSize: 1 });
+  const statusOf = async (namespace, account, audience = 'sparkenv.dev/folders') => {
+    const token = await kubectl('-n', namespace, 'create', 'token', account, `--audience=${audience}`);
+    const headers = { 'sparkenv-token': token.trim(), connection: 'close' };
+    return (await fetch(`http://${RELEASE}.${RELEASE}.svc/folders`, { method: 'PUT', headers, body })).status;
+  };
+  for (const namespace of [busy, outside])
+    await kubectl('-n', namespace, 'apply', '-f', 'examples/quickstart/2-service-account.yaml');
+  await waitUntil(
+    () => statusOf(busy, 'report'),
+    (status) => status === 200,
+  );
+  const refused = [
+    statusOf(busy, 'default'),
+    statusOf(outside, 'report'),
+    statusOf(busy, 'report', 'sparkenv.dev/gateway'),
+  ];
+  expect(await Promise.all(refused)).toEqual([403, 403, 403]);
+  const proxy = (verb, port) =>
+    kubectl(
+      'auth',
+      'can-i',
+      verb,
+      `services/${RELEASE}:${port}`,
+      '--subresource=proxy',
+      '-n',
+      RELEASE,
+      '--as=anyone',
+    ).then(
+      () => true,
+      () => false,
+    );
+  expect(await Promise.all([proxy('update', 80), proxy('get', 80), proxy('update', 443)])).toEqual([
+    true,
+    false,
+    false,
+  ]);
+});

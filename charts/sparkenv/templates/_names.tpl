@@ -51,3 +51,8 @@ priorityClassName: {{ $relay.priorityClassName | default "" | quote }}
 resources: {{ $relay.resources | default (fromYaml "{requests: {cpu: 10m, memory: 48Mi}, limits: {memory: 192Mi}}") | toJson }}
 {{- end -}}
 {{- end }}
+
+{{/* The groups that may use `sparkenv submit`, as JSON. An upgrade with --reuse-values brings no default. */}}
+{{- define "sparkenv.submitGroups" -}}
+{{- dig "groups" (list "system:authenticated") (.Values.submit | default dict) | toJson }}
+{{- end }}

@@ -98,6 +98,12 @@ spec:
                       type: object
                       additionalProperties:
                         type: string
+                    binaryFiles:
+                      description: "Files that are not text, beside `files`: a relative path to its bytes in base64."
+                      type: object
+                      additionalProperties:
+                        type: string
+                        pattern: ^[A-Za-z0-9+/]*={0,2}$
                     configMap:
                       description: A ConfigMap whose keys are file names, `binaryData` too. An edit rebuilds.
                       type: object
@@ -141,6 +147,16 @@ spec:
                             - name
                       required:
                         - url
+                    upload:
+                      description: Files that `sparkenv submit` has uploaded, since they do not fit a manifest. Only it sets this.
+                      type: object
+                      properties:
+                        revision:
+                          type: string
+                          pattern: ^[0-9a-f]{12}$
+                          description: The revision in the store that holds the files.
+                      required:
+                        - revision
                     file:
                       description: "The dependency file to start from. Default: detected."
                       type: string
@@ -171,7 +187,7 @@ spec:
                         minLength: 1
                         maxLength: 1024
                   x-kubernetes-validations:
-                    - rule: "[has(self.files), has(self.configMap), has(self.git)].exists_one(given, given)"
+                    - rule: "[has(self.files) || has(self.binaryFiles), has(self.configMap), has(self.git), has(self.upload)].exists_one(given, given)"
                       message: set exactly one of files, configMap and git
                 condaPackages:
                   description: Native libraries and programs from conda, such as `unixodbc`. They make the format `conda`.
@@ -368,6 +384,11 @@ spec:
                       message: a variable's name has only letters, digits and underscores, and no digit first
                     - rule: "!('PYSPARK_PYTHON' in self) && !('PYSPARK_DRIVER_PYTHON' in self)"
                       message: "sparkenv chooses the interpreter: remove PYSPARK_PYTHON and PYSPARK_DRIVER_PYTHON"
+                workingDir:
+                  description: "A folder of the archive, such as `scripts`, in which Python starts on the driver and on executors. Default: Spark's own."
+                  type: string
+                  maxLength: 1024
+                  pattern: ^[^/\n]+(\/[^/\n]+)*$
                 verify:
                   description: "What is tried in the finished archive. Default: importing every package that was asked for directly."
                   type: object
@@ -724,6 +745,9 @@ spec:
                   type: string
                 commit:
                   description: The commit of the source's repository that gave the artifact.
+                  type: string
+                gateway:
+                  description: With `source.upload`, the gateway's URL, to which the files are sent.
                   type: string
                 lastHandledRebuild:
                   description: The last value of the annotation `sparkenv.dev/rebuild` that was acted on.

@@ -14,9 +14,10 @@ metadata:
   name: {{ include "sparkenv.name" . }}-work
   labels: {{- include "sparkenv.labels" . | nindent 4 }}
 rules:
+  # Only one that has expired is deleted, as those of `sparkenv submit` do.
   - apiGroups: [sparkenv.dev]
     resources: [pythonenvironments]
-    verbs: [get, list, watch]
+    verbs: [get, list, watch, delete]
   - apiGroups: [sparkenv.dev]
     resources: [pythonenvironments/status]
     verbs: [update]
@@ -88,6 +89,10 @@ rules:
   # The gateway checks which build an upload comes from.
   - apiGroups: [authentication.k8s.io]
     resources: [tokenreviews]
+    verbs: [create]
+  # It takes a folder only from a service account that may create pods.
+  - apiGroups: [authorization.k8s.io]
+    resources: [subjectaccessreviews]
     verbs: [create]
   - apiGroups: [admissionregistration.k8s.io]
     resources: [mutatingwebhookconfigurations]

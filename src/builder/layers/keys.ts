@@ -34,7 +34,8 @@ export async function inputsKey({ spec, inputs, policy, work }: Declared): Promi
   const withoutCode = { ...inputs, scripts: [], localFiles: inputs.localFiles.filter(decidesPackages) };
   const verify = spec.verify && { ...spec.verify, run: undefined };
   // The architecture is in the runtime's key.
-  const hash = inputHash({ ...spec, source: undefined, data: undefined, verify }, files, 'amd64', withoutCode);
+  const ofPackages = { ...spec, source: undefined, data: undefined, workingDir: undefined, verify };
+  const hash = inputHash(ofPackages, files, 'amd64', withoutCode);
   const commits = await Promise.all(repositories.map(async (each) => (await checkoutOf(each, work)).commit));
   // The warnings are kept with the packages, and these decide what they say.
   const wording = [warnings, requirements.map(({ origin }) => origin), spec.delivery, inputs.conda && spec.env];

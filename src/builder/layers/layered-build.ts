@@ -17,6 +17,7 @@ import { variablesFiles } from '../data/data.ts';
 import { type Draft, type FinishedDraft, moveBuildFilesAside } from '../draft.ts';
 import type { LayeredAssembler } from '../formats/assembler.ts';
 import { bytecodeOfFiles, bytecodeOfImports } from '../formats/bytecode.ts';
+import { jobFiles } from '../formats/job-files.ts';
 import { compareNames } from '../resolve/lock.ts';
 import { allEnded } from '../system/all-ended.ts';
 import type { Checks } from '../verify/checks.ts';
@@ -147,7 +148,7 @@ async function laterLayers(
   };
   const sources = code.files.map(({ name }) => name).filter((name) => name.endsWith('.py'));
   const [ofPackages, ofCode] = await allEnded([bytecode(), bytecodeOfFiles(sources, code.root, code.context)]);
-  const entries = [...(await variablesFiles(context)), ...code.files, ...ofCode];
+  const entries = [...(await variablesFiles(context)), ...(await jobFiles(context)), ...code.files, ...ofCode];
   return [...data.layers, ...ofPackages, { name: 'code', entries, wheels: code.wheels.map(({ wheel }) => wheel) }];
 }
 

@@ -52,6 +52,8 @@ export const VARIABLES = {
   inputHash: 'SPARKENV_INPUT_HASH',
   /** For prepare, after an edit: the gateway's folder of the last revision. It holds that revision's download token. */
   previous: 'SPARKENV_PREVIOUS',
+  /** For prepare: the URL of `spec.source.upload`, which holds its download token. */
+  source: 'SPARKENV_SOURCE',
   /** For upload: the gateway's base URL. */
   gateway: 'SPARKENV_GATEWAY',
 } as const;
@@ -109,7 +111,8 @@ export type BuildRequest = Omit<z.infer<typeof Request>, 'files'> & { files: Sou
 
 export function encodeRequest({ files, spec, ...rest }: BuildRequest): Buffer {
   // Inline files travel in `files` like any others, and only once.
-  const source = spec.source?.files ? { ...spec.source, files: {} } : spec.source;
+  const isInline = spec.source?.files ?? spec.source?.binaryFiles;
+  const source = isInline ? { ...spec.source, files: {}, binaryFiles: undefined } : spec.source;
   const encoded = [...files].map(([path, bytes]) => [path, bytes.toString('base64')]);
   return gzipSync(JSON.stringify({ ...rest, spec: { ...spec, source }, files: encoded }));
 }

@@ -5,8 +5,6 @@
 import { createHash } from 'node:crypto';
 import { createWriteStream, existsSync } from 'node:fs';
 import { readFile, rm, writeFile } from 'node:fs/promises';
-import http, { type IncomingMessage } from 'node:http';
-import https from 'node:https';
 import { join } from 'node:path';
 import { text as readText } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
@@ -17,13 +15,10 @@ import type { OnStage } from '../context.ts';
 import { FORMATS, formatOf } from '../formats/formats.ts';
 import { type Declared, entryKey, inputsKey } from '../layers/keys.ts';
 import { type LastBuild, MAX_NOTES_BYTES, type Notes, parseNotes } from '../layers/notes.ts';
+import { download } from './gateway-file.ts';
 
 const NOTES_FILE = 'last.notes.json';
 const ARCHIVE_FILE = 'last.tar.gz';
-/** The gateway sends 100 Continue to a download that waits for its turn, so this much silence is a stall. */
-const IDLE_MS = 30_000;
-/** A build from nothing must still fit into what is left of the build's time. */
-const LIMIT_MS = 300_000;
 
 /** `folder` is the URL of the revision's files. A failure only means that nothing is reused. */
 export async function fetchLastRevision(folder: string, declared: Declared, log: OnStage): Promise<void> {
@@ -66,40 +61,4 @@ export async function readLastRevision(work: string): Promise<LastBuild | undefi
 async function isOfUse(notes: Notes, declared: Declared): Promise<boolean> {
   const entries = (declared.spec.data ?? []).map((entry) => entryKey(entry, declared));
   return notes.data.some((each) => entries.includes(each.entryKey)) || notes.inputsKey === (await inputsKey(declared));
-}
-
-/** It uses no proxy. Its errors name the file by `what`, and quote no message that could hold the URL. */
-async function download<Result>(
-  url: string,
-  what: string,
-  maxBytes: number,
-  read: (body: AsyncIterable<Buffer>) => Promise<Result>,
-): Promise<Result> {
-  let fault: string | undefined;
-  async function* limited(response: IncomingMessage): AsyncGenerator<Buffer> {
-    let count = 0;
-    for await (const chunk of response) {
-      count += chunk.length;
-      if (count > maxBytes) throw refuse('too long');
-      yield chunk;
-    }
-  }
-  function refuse(reason: string): Error {
-    fault = reason;
-    return new Error(reason);
-  }
-  let request: http.ClientRequest | undefined;
-  try {
-    const options = { agent: false, timeout: IDLE_MS, signal: AbortSignal.timeout(LIMIT_MS) };
-    const response = await new Promise<IncomingMessage>((resolve, reject) => {
-      request = (url.startsWith('https:') ? https : http).get(url, options, resolve).on('error', reject);
-      request.on('timeout', () => request?.destroy(refuse('timed out')));
-    });
-    if (response.statusCode !== 200) throw refuse(`HTTP ${response.statusCode}`);
-    return await read(limited(response));
-  } catch (error) {
-    throw new Error(`its ${what} could not be fetched (${fault ?? (error as NodeJS.ErrnoException).code})`);
-  } finally {
-    request?.destroy();
-  }
 }

@@ -29,6 +29,7 @@ import {
   VARIABLES,
 } from './contract.ts';
 import { fetchLastRevision, readLastRevision } from './last-revision.ts';
+import { fetchUploadedSource } from './uploaded-source.ts';
 
 /** What a step sees of its container. */
 export interface Container {
@@ -53,9 +54,11 @@ export async function prepareStep({ mounts, imageTools, imagePythonTools, env, l
       'The source is not the one that this build was started for. It starts again.',
     );
   }
-  // git must not inherit the download token.
+  // git must not inherit the download tokens.
   const previous = env[VARIABLES.previous];
-  delete env[VARIABLES.previous];
+  const source = env[VARIABLES.source];
+  for (const name of [VARIABLES.previous, VARIABLES.source]) delete env[name];
+  if (source) await fetchUploadedSource(source, mounts.work);
   await trustCaBundle(defaults.caBundle, env, mounts.scratch);
   const policy = { ...defaults, allowed: request.allowed };
   const { inputs, commit } = await gatherSource(atCommit(spec, request.commit), files, mounts.work, env, log, policy);

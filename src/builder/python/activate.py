@@ -12,9 +12,12 @@ import sys
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from importlib.machinery import ModuleSpec
+    from zipimport import zipimporter
 
 # The folder of the job's main file. It is relative to the archive if it lies inside, since each pod has its own copy.
 JOB_FOLDER = "SPARKENV_JOB_FOLDER"
+# Replaces the archive's working folder. It is "." in a process that Python started, which stays where it was put.
+WORKING_DIR = "SPARKENV_WORKING_DIR"
 
 # Most libraries follow XDG_CACHE_HOME. The others write beside their code, or elsewhere in the home folder.
 CACHE_VARIABLES = {
@@ -39,11 +42,15 @@ def activate(root: str, image_folders: "list[str]") -> None:
     add_commands(root)
     if image_folders:
         add_image_packages(image_folders)
-    add_scripts(root)
+    add_project(root)
+    working_dir = working_dir_of(root)
+    add_scripts(root, working_dir)
     add_jars(root)
     set_data_variables(root)
     sys.meta_path.append(SparkFinder())
     provide_home(root)
+    if working_dir:
+        start_in(working_dir)
 
 
 def add_commands(root: str) -> None:
@@ -59,9 +66,35 @@ def add_image_packages(folders: "list[str]") -> None:
         site.addsitedir(folder)
 
 
-def add_scripts(root: str) -> None:
+def add_project(root: str) -> None:
+    """`sparkenv submit` does not install the project. Its folders come before any copy that the environment has."""
+    position = next((at for at, path in enumerate(sys.path) if path.endswith("site-packages")), len(sys.path))
+    sys.path[position:position] = [os.path.join(root, name) for name in lines_in(os.path.join(root, ".import-path"))]
+
+
+def working_dir_of(root: str) -> "str | None":
+    given = os.environ.get(WORKING_DIR, "")
+    if os.path.isabs(given):
+        return given
+    return next((os.path.join(root, name) for name in lines_in(os.path.join(root, ".working-dir"))), None)
+
+
+def start_in(folder: str) -> None:
+    # Python has yet to use a script's path, so a relative one must keep its meaning.
+    has_relative_script = sys.argv and os.path.isfile(sys.argv[0]) and not os.path.isabs(sys.argv[0])
+    if os.environ.get(WORKING_DIR) != os.curdir and not has_relative_script:
+        sparks_folder = SparksFolder(os.getcwd())
+        os.chdir(folder)
+        os.environ["PWD"] = folder
+        sys.path.append(sparks_folder.path)
+        sys.path_hooks.append(sparks_folder.find_zip)
+        sys.meta_path.insert(0, sparks_folder)
+    os.environ[WORKING_DIR] = os.curdir
+
+
+def add_scripts(root: str, working_dir: "str | None") -> None:
     """Python puts a script's folder on its import path. Spark's workers run no script, so the driver tells them."""
-    names = ["scripts"]
+    names = [working_dir or "scripts", "scripts"]
     if sys.argv and os.path.isfile(sys.argv[0]):
         folder = os.path.dirname(os.path.realpath(sys.argv[0]))
         inside = os.path.join(os.path.realpath(root), "")
@@ -77,21 +110,21 @@ def add_scripts(root: str) -> None:
 
 def add_jars(root: str) -> None:
     """Some jars hold Python too, and `--packages` puts them on the import path. The build lists those that do."""
-    sys.path += [os.path.join(root, "jars", name) for name in words_in(os.path.join(root, "jars", "python.txt"))]
+    sys.path += [os.path.join(root, "jars", name) for name in lines_in(os.path.join(root, "jars", "python.txt"))]
 
 
 def set_data_variables(root: str) -> None:
     """A value that is already set is replaced: it may be the image's, or a path on the driver."""
-    for word in words_in(os.path.join(root, "data", ".sparkenv-variables")):
-        variable, _, name = word.partition("=")
+    for line in lines_in(os.path.join(root, "data", ".sparkenv-variables")):
+        variable, _, name = line.partition("=")
         os.environ[variable] = os.path.join(root, "data", name)
 
 
-def words_in(path: str) -> "list[str]":
-    """The words in a file that most archives lack."""
+def lines_in(path: str) -> "list[str]":
+    """The lines of a file that most archives lack."""
     try:
         with open(path, "rb") as file:
-            return file.read().decode().split()
+            return [os.fsdecode(line) for line in file.read().splitlines() if line]
     except OSError:
         return []
 
@@ -104,6 +137,30 @@ class PySparkWatcher:
             context = getattr(sys.modules.get("pyspark"), "__dict__", {}).get("SparkContext")
             if isinstance(context, type) and "environment" not in vars(context):
                 context.environment = WorkerVariables()  # type: ignore[attr-defined]
+
+
+class SparksFolder:
+    """The folder that Spark started Python in. An executor calls it ".", and has `--files` and `--py-files` there."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self.is_patched = False
+
+    def find_zip(self, entry: str) -> "zipimporter":
+        from zipimport import zipimporter
+
+        return zipimporter(os.path.join(self.path, entry))
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        """An import hook that finds nothing, and waits for pyspark."""
+        # `python -m pyspark.daemon` has put the working folder first, where it could hide an installed package.
+        if name == "pyspark" and sys.argv[:1] == ["-m"] and sys.path[0] == os.getcwd():
+            sys.path[0] = self.path
+        files = getattr(sys.modules.get("pyspark"), "__dict__", {}).get("SparkFiles")
+        if files and not self.is_patched:
+            self.is_patched = True
+            relative = files.getRootDirectory
+            files.getRootDirectory = staticmethod(lambda: os.path.normpath(os.path.join(self.path, relative())))
 
 
 class SparkFinder:

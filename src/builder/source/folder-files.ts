@@ -6,7 +6,7 @@ import { sourcePath } from '../../dependencies/files/paths.ts';
 import { decodeText } from '../../dependencies/files/text.ts';
 import type { Listable } from '../../dependencies/project/local-files.ts';
 
-const NEVER_SOURCE =
+export const NEVER_SOURCE =
   /^(\.(git|hg|svn|tox|nox|\w+_cache|sparkenv-.*|DS_Store)|__pycache__|node_modules|.*\.egg-info|.*\.pyc)$/;
 
 /** The rules of one `.gitignore`, with the path of its folder. The path ends in a slash unless it is the root. */

@@ -6,7 +6,7 @@ import { readFile, realpath, symlink, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, relative } from 'node:path';
 import { Failure } from '../../api/failure.ts';
-import type { Git, SourceFiles } from '../../api/source.ts';
+import { type Git, isFetched, type SourceFiles } from '../../api/source.ts';
 import type { Spec } from '../../api/spec.ts';
 import { sourcePath } from '../../dependencies/files/paths.ts';
 import { type ArchiveInputs, readInputs, sourceAt } from '../../dependencies/inputs.ts';
@@ -51,7 +51,7 @@ export async function gatherSource(
     else await symlink(sourceFolder(work), scriptsFolder(work));
     const inputs = inputsOf(spec, files, work);
     if (policy) enforcePolicy(policy, spec, inputs);
-    if (!git) await writeSource(files, work, inputs);
+    if (!isFetched(spec.source)) await writeSource(files, work, inputs);
 
     for (const [folder, repository] of new Map(inputs.repositories.map((each) => [folderOf(each, work), each]))) {
       await writeFile(`${folder}.commit`, await fetch(repository, folder));
@@ -60,10 +60,10 @@ export async function gatherSource(
   });
 }
 
-/** Reads the dependency files. If the source is a repository, `gatherSource` must have checked it out. */
+/** Reads the dependency files. A repository or an upload must be in the build folder already. */
 export function inputsOf(spec: Spec, files: SourceFiles, work: string): ArchiveInputs {
   const { source } = spec;
-  const all = source?.git ? new FolderFiles(sourceFolder(work)) : files;
+  const all = isFetched(source) ? new FolderFiles(sourceFolder(work)) : files;
   const folder = (source?.git && relative(realpathSync(sourceFolder(work)), realpathSync(scriptsFolder(work)))) || '.';
   const inputs = readInputs(spec, all, folder);
   const leftOut = source ? leftOutWarnings(sourceAt(folder, source), all, inputs) : [];

@@ -17,10 +17,15 @@ export function sourceCheckout(work: string): string {
 /** The history of the clone that holds `folder`. It is empty if there is no clone, or no git. */
 export async function historyOfClone(folder: string): Promise<string> {
   const args = ['log', '--no-show-signature', '--no-color', `--max-count=${MAX_COMMITS}`, ...HISTORY_FORMAT];
+  return (await askGit(folder, args)) ?? '';
+}
+
+/** What a git command prints in a folder of the user's. It is undefined if the command fails, or there is no git. */
+export async function askGit(folder: string, args: string[]): Promise<string | undefined> {
   // A git hook sets these for its own repository.
-  const env = { ...process.env, GIT_DIR: undefined, GIT_WORK_TREE: undefined };
+  const env = { ...process.env, GIT_DIR: undefined, GIT_WORK_TREE: undefined, GIT_INDEX_FILE: undefined };
   const result = await runChild('git', args, { cwd: folder, env }).catch(() => undefined);
-  return result?.ok ? result.stdout : '';
+  return result?.ok ? result.stdout : undefined;
 }
 
 export async function saveHistory(checkout: string, history: string): Promise<void> {

@@ -49,7 +49,7 @@ export async function runUserCheck(
   seconds = LIMIT_SECONDS,
 ): Promise<ChildResult & { failure?: Failure }> {
   await writeFile(join(cwd, FILE), code);
-  const result = await runChild(python, ['-B', '-u', FILE], { cwd, env, limitMs: seconds * 1000 });
+  const result = await runChild(python, ['-B', '-u', join(cwd, FILE)], { cwd, env, limitMs: seconds * 1000 });
   if (result.ok) return result;
   const output = redact((result.stderr.trim() ? result.stderr : result.stdout).replaceAll(`${cwd}/`, ''));
   const message = `${summaryOf(result, output, seconds)}\n${endOfTraceback(output)}`.trim();

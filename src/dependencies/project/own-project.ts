@@ -22,6 +22,8 @@ const Pyproject = z.object({
     .optional(),
 });
 
+/** These backends copy files into the wheel. Any other, such as maturin or meson-python, has build files of its own. */
+export const PLAIN_BACKENDS = /^(setuptools|poetry|hatchling|flit_|uv_build|pdm\.)/;
 /** These backends build only the package that is named after the project, unless their settings list others. */
 export const NAME_BASED_BACKENDS = /^(poetry|hatchling|flit_core|uv_build)/;
 const LISTS_PACKAGES =

@@ -32,6 +32,15 @@ export function scriptMetadata<Data>(entry: string, files: SourceFiles, schema: 
   return parseDocument(entry, text, schema);
 }
 
+export function hasScriptMetadata(entry: string, files: SourceFiles): boolean {
+  return entry.endsWith('.py') && BLOCK.test(textOf(entry, files));
+}
+
+/** The script's block of metadata alone. */
+export function withoutCode(entry: string, files: SourceFiles): string {
+  return `${BLOCK.exec(textOf(entry, files))?.[0]}\n`;
+}
+
 export function readScript(entry: string, files: SourceFiles): Dependencies {
   const { data, find } = scriptMetadata(entry, files, Metadata);
   const requirements = data.dependencies.map((line) => parseRequirement(line, find(line)));

@@ -27,7 +27,7 @@ export interface Launch extends Pick<PodPlan, 'inputHash' | 'pull' | 'previous'>
 export async function launch(
   ref: Ref,
   prepare: () => Promise<Launch>,
-  { client, config, gatewayUrl, limits }: OperatorContext,
+  { client, config, gatewayUrl, limits, revisions }: OperatorContext,
 ): Promise<Problem | undefined> {
   let job = await client.get(JOBS, ref);
   const configMap = await client.get(CONFIG_MAPS, ref, { metadataOnly: true });
@@ -35,7 +35,10 @@ export async function launch(
   try {
     const { environment, request: whole, ...rest } = await prepare();
     const request = withinConfigMap(whole);
-    const plan = { ...rest, name: ref.name, architecture: request.architecture, gatewayUrl, config };
+    const upload = request.spec.source?.upload;
+    const source = upload && (await revisions.artifact(ref.namespace ?? '', upload.revision))?.url;
+    if (upload && !source) throw new Failure('UploadNotFound', `The store has lost the upload ${upload.revision}.`);
+    const plan = { ...rest, source, name: ref.name, architecture: request.architecture, gatewayUrl, config };
     job ??= await client.create(JOBS, buildJob(environment, plan, limits.buildTimeout)).catch(jobRefused);
     if (!configMap) await client.create(CONFIG_MAPS, requestConfigMap(job, request)).catch(refused);
     return undefined;

@@ -26,6 +26,8 @@ export interface PodPlan {
   pull?: boolean;
   /** The gateway's folder of the revision whose layers the build may reuse. */
   previous?: string | undefined;
+  /** The URL of `spec.source.upload`. */
+  source?: string | undefined;
 }
 
 /** The shortest that Kubernetes allows. The kubelet renews the token while the pod runs. */
@@ -39,7 +41,7 @@ const readOnly = (name: keyof typeof MOUNTS): V1VolumeMount => ({ ...writable(na
 const scratch = (step: PodStep): V1VolumeMount => ({ name: `scratch-${step}`, mountPath: MOUNTS.scratch });
 
 export function buildPod(plan: PodPlan): V1PodSpec {
-  const { name, spec, inputHash, architecture, gatewayUrl, config, pull, previous } = plan;
+  const { name, spec, inputHash, architecture, gatewayUrl, config, pull, previous, source } = plan;
   const container = (step: PodStep, tools: string, rest: Partial<V1Container>): V1Container => ({
     name: step,
     command: [...toolsCommand(tools), 'job', step],
@@ -101,6 +103,7 @@ export function buildPod(plan: PodPlan): V1PodSpec {
           home,
           { name: VARIABLES.inputHash, value: inputHash },
           ...(previous ? [{ name: VARIABLES.previous, value: previous }] : []),
+          ...(source ? [{ name: VARIABLES.source, value: source }] : []),
           ...networkVariables(config),
         ],
         envFrom: gitSecret(spec),

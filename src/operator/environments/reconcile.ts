@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { Spec } from '../../api/spec.ts';
 import type { Build, Status } from '../../api/status.ts';
 import { JOBS, type KubeObject, keyOf, type Ref } from '../../kube/resource.ts';
 import type { StoredBuild } from '../../store/revisions.ts';
@@ -11,6 +12,7 @@ import { ENVIRONMENTS, type Unparsed } from '../resources.ts';
 import type { SourceCache } from '../sources/cache.ts';
 import { decide } from './decide.ts';
 import type { Decision } from './decision.ts';
+import { untilExpiry } from './expiry.ts';
 import { runningBuild } from './follow.ts';
 import { observe } from './observe.ts';
 import { type ResolvedSpec, resolveSpec } from './resolve-spec.ts';
@@ -35,7 +37,10 @@ export async function reconcile(
 ): Promise<number | undefined> {
   const object = await context.client.get(ENVIRONMENTS, ref);
   const key = keyOf({ metadata: ref });
-  if (!object || object.metadata?.deletionTimestamp) {
+  const expiresIn = object && untilExpiry(object, new Date());
+  if (!object || object.metadata?.deletionTimestamp || expiresIn === 0) {
+    // The version must be the one that was read, since a run may just have moved the time on.
+    if (expiresIn === 0) await context.client.delete(ENVIRONMENTS, ref, object?.metadata?.resourceVersion);
     slots.free(key);
     slots.free(restoreSlot(key));
     sources.forget(key);
@@ -53,7 +58,8 @@ export async function reconcile(
     await record(decision.built, resolved, context);
   }
   const spec = 'reason' in resolved ? undefined : resolved.environment.spec;
-  const subject = { name: ref.name, uid: object.metadata?.uid ?? '', spec };
+  const gateway = (object.spec as Spec | undefined)?.source?.upload && context.gatewayUrl;
+  const subject = { name: ref.name, uid: object.metadata?.uid ?? '', spec, gateway };
   const status = await withLosses(object, statusAfter(observed, decision, subject, now), resolved, slots, context, now);
   let saved = await save(object, observed.status, status, context);
   await removeOldJobs(jobs, status, context);
@@ -71,7 +77,8 @@ export async function reconcile(
     const losses = status.losses?.map((loss) => (loss === restore ? failed(loss, problem, status, now) : loss));
     saved = await save(saved, saved.status, { ...saved.status, losses }, context);
   }
-  return requeueAfter(decision, saved.status, now);
+  const wait = requeueAfter(decision, saved.status, now);
+  return expiresIn === undefined ? wait : Math.min(wait ?? expiresIn, expiresIn);
 }
 
 /** Keeps in the store which revision the inputs gave, and what a restore of that revision would need. */

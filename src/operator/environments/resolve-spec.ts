@@ -3,7 +3,7 @@ import { isZip } from '../../api/artifact.ts';
 import { type PythonEnvironment, parseEnvironment, rebuildIsDue } from '../../api/environment.ts';
 import { Failure, type Problem } from '../../api/failure.ts';
 import { REBUILD_ANNOTATION } from '../../api/names.ts';
-import { configMapFiles, inlineFiles, type SourceFiles } from '../../api/source.ts';
+import { configMapFiles, inlineFiles, isFetched, type SourceFiles } from '../../api/source.ts';
 import type { SourceRead } from '../../api/status.ts';
 import { CONFIG_MAPS } from '../../kube/resource.ts';
 import type { OperatorContext } from '../context.ts';
@@ -51,8 +51,12 @@ export async function resolveSpec(
 
 async function fetchFiles(
   { metadata: { namespace }, spec }: PythonEnvironment,
-  { client }: OperatorContext,
+  { client, revisions }: OperatorContext,
 ): Promise<{ files: SourceFiles; configMapVersion?: string }> {
+  const upload = spec.source?.upload?.revision;
+  if (upload && !(await revisions.artifact(namespace ?? '', upload))) {
+    throw new Failure('UploadNotFound', `The store does not have the upload ${upload}. Run \`sparkenv submit\` again.`);
+  }
   const name = spec.source?.configMap?.name;
   if (!name) return { files: inlineFiles(spec.source) };
   const configMap = await client.get(CONFIG_MAPS, { namespace, name });
@@ -67,7 +71,7 @@ async function fetchFiles(
 function buildKey(hash: string, { spec }: PythonEnvironment, rebuild: string | undefined): string {
   const { build, imagePullSecrets, indexes, channels, env, source } = spec;
   // The input hash ignores `format: venv`, yet a build refuses it if the repository has a conda file.
-  const format = source?.git && spec.format === 'venv' ? spec.format : undefined;
+  const format = isFetched(source) && spec.format === 'venv' ? spec.format : undefined;
   const repositories = spec.jars?.length ? spec.repositories : undefined;
   return createHash('sha256')
     .update(

@@ -16,7 +16,7 @@ import { buildWarnings, failureNotice, isBackground, nextRefresh, refreshIsDue }
 export function statusAfter(
   observed: ObservedState,
   decision: Decision,
-  subject: EnvironmentIdentity & { spec?: Spec },
+  subject: EnvironmentIdentity & { spec?: Spec; gateway?: string | undefined },
   now: Date,
 ): Status {
   // If the spec does not parse, its historyLimit is unknown, so every revision is kept.
@@ -36,6 +36,7 @@ export function statusAfter(
     ),
     history,
     sourceRead: observed.sourceRead,
+    gateway: subject.gateway,
   };
   if (decision.action === 'publish') {
     const { artifact, imageDigest, commit } = decision.built;

@@ -13,6 +13,8 @@ export const GATEWAY_LIMITS = {
   lookupsPerAddress: 8,
   /** How many upload tokens from one address may wait to be checked. Each check is a request to the API server. */
   waitingTokensPerAddress: 32,
+  /** How many requests of `sparkenv submit` a namespace may have under way. */
+  foldersPerNamespace: 4,
   /** The pause after a bad upload token, before the next token from that address is checked. */
   badTokenPauseMs: 200,
 };

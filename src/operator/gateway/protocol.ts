@@ -1,4 +1,5 @@
 /** The gateway's URL paths. They contain only unreserved characters, so they are never percent-decoded. */
+import { FOLDERS_PATH } from '../../api/folder-upload.ts';
 import { DOWNLOAD_PREFIX, type DownloadLink } from '../../store/revisions.ts';
 import { REPOSITORY_PREFIX, type RegistryRoute, registryRouteOf } from './registry-paths.ts';
 
@@ -9,11 +10,15 @@ const DOWNLOAD = new RegExp(
 );
 /** Older builds put a jar's number in its path, which says nothing that the manifest does not. */
 const UPLOAD = new RegExp(`^/uploads/${REVISION}(?:(?:/jars/\\d{1,3})?/(?<sha256>[0-9a-f]{64})/${NAME})?$`);
+const FOLDER = new RegExp(`^${FOLDERS_PATH}(?:/([0-9a-f]{64}))?$`);
 
 export type UploadRoute =
   { kind: 'file'; revision: string; digest: string; name: string } | { kind: 'commit'; revision: string };
 
-export type Route = { kind: 'download'; link: DownloadLink } | UploadRoute | RegistryRoute;
+/** With a digest, it is the upload of a layer. */
+export type FolderRoute = { kind: 'folder'; digest: string | undefined };
+
+export type Route = { kind: 'download'; link: DownloadLink } | UploadRoute | FolderRoute | RegistryRoute;
 
 export function isUpload(route: Route): route is UploadRoute {
   return route.kind === 'file' || route.kind === 'commit';
@@ -23,6 +28,8 @@ export function routeOf(url: string): Route | undefined {
   const [path = ''] = url.split('?');
   const download = DOWNLOAD.exec(path)?.groups;
   if (download) return { kind: 'download', link: download as unknown as DownloadLink };
+  const folder = FOLDER.exec(path);
+  if (folder) return { kind: 'folder', digest: folder[1] && `sha256:${folder[1]}` };
   const { revision, sha256, name } = UPLOAD.exec(path)?.groups ?? {};
   if (!revision) return registryRouteOf(path);
   if (!name) return { kind: 'commit', revision };

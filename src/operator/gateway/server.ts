@@ -7,29 +7,28 @@ import { BadFile } from '../../store/blobs.ts';
 import { UploadRejection } from '../../store/uploads.ts';
 import { IdleConnections, reset } from './connections.ts';
 import { type DownloadSettings, Downloads } from './download.ts';
+import { receiveFolder } from './folders.ts';
 import { GATEWAY_LIMITS, type GatewayLimits } from './limits.ts';
 import { LinkLookups } from './lookups.ts';
 import { isUpload, Refusal, type Route, routeOf } from './protocol.ts';
 import { Registry } from './registry.ts';
 import { receiveUpload, type UploadSettings } from './upload.ts';
-import { type Authorize, UploadGate } from './upload-gate.ts';
+import { type Authorizers, UploadGate } from './upload-gate.ts';
 
-export interface GatewayOptions extends UploadSettings, DownloadSettings {
-  /** Checks an upload's token. Downloads never call it. */
-  authorize: Authorize;
-}
+export type GatewayOptions = UploadSettings & DownloadSettings & Authorizers;
 
 export function createGateway(options: GatewayOptions, limits: GatewayLimits = GATEWAY_LIMITS): Server {
   const connections = new IdleConnections(limits.connections);
   const lookups = new LinkLookups(limits.lookupsPerAddress);
   const downloads = new Downloads(options, limits, connections, lookups);
   const registry = options.images && new Registry(options.revisions, options.images, lookups, downloads);
-  const uploadGate = new UploadGate(options.authorize, limits, connections);
+  const uploadGate = new UploadGate(options, limits, connections);
 
   const serve = async (route: Route | undefined, response: ServerResponse): Promise<void> => {
     if (!route) throw new Refusal(404, 'There is no such file.');
     checkMethod(route, response);
     if (isUpload(route)) return receiveUpload(options, await uploadGate.admit(response), route, response);
+    if (route.kind === 'folder') return receiveFolder(options, await uploadGate.admitFolder(response), route, response);
     const { headers } = response.req;
     if (Number(headers['content-length']) || headers['transfer-encoding']) {
       throw new Refusal(400, 'A download request has no body.');
@@ -62,7 +61,7 @@ export function createGateway(options: GatewayOptions, limits: GatewayLimits = G
 }
 
 function checkMethod(route: Route, response: ServerResponse): void {
-  const allowed = isUpload(route) ? ['PUT'] : ['GET', 'HEAD'];
+  const allowed = isUpload(route) || route.kind === 'folder' ? ['PUT'] : ['GET', 'HEAD'];
   if (allowed.includes(response.req.method ?? '')) return;
   response.setHeader('allow', allowed.join(', '));
   throw new Refusal(405, `Use ${allowed.join(' or ')}.`);
@@ -105,7 +104,8 @@ function isAnonymous({ status }: Refusal, { method, headers }: IncomingMessage):
 
 function refusalFor(error: unknown, { method }: IncomingMessage): Refusal {
   if (error instanceof Refusal) return error;
-  if (error instanceof UploadRejection) return new Refusal(error.kind === 'busy' ? 429 : 409, `${error.message}.`);
+  if (error instanceof UploadRejection)
+    return new Refusal({ busy: 429, lost: 410, conflict: 409 }[error.kind], `${error.message}.`);
   if (error instanceof BadFile && method === 'PUT') return new Refusal(422, `${error.message}.`);
   if (error instanceof Failure && error.reason === 'LimitExceeded') return new Refusal(413, error.message);
   if (['ENOSPC', 'EDQUOT'].includes((error as NodeJS.ErrnoException).code ?? '')) {

@@ -30,8 +30,7 @@ export async function receiveUpload(
   route: UploadRoute,
   response: ServerResponse,
 ): Promise<void> {
-  const size = Number(response.req.headers['content-length']);
-  if (!Number.isSafeInteger(size)) throw new Refusal(411, 'An upload needs a Content-Length.');
+  const size = sizeOf(response);
   const { revision } = route;
   const claim = (files: UploadClaim['files']): Promise<void> =>
     uploads.claim(uploader, revision, files, (all) => checkFiles(revision, all, archiveBytes));
@@ -57,7 +56,13 @@ export async function receiveUpload(
   response.writeHead(422, { 'content-type': 'text/plain; charset=utf-8' }).end(lines.join(''));
 }
 
-function bodyOf(response: ServerResponse): AsyncIterable<Buffer> {
+export function sizeOf({ req: request }: ServerResponse): number {
+  const size = Number(request.headers['content-length']);
+  if (!Number.isSafeInteger(size)) throw new Refusal(411, 'An upload needs a Content-Length.');
+  return size;
+}
+
+export function bodyOf(response: ServerResponse): AsyncIterable<Buffer> {
   const { req: request } = response;
   if (request.headers.expect) response.writeContinue();
   // The connection must stay open if the store fails, so that the client can be told why.

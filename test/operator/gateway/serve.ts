@@ -29,11 +29,12 @@ export async function serveGateway(
   const store = given ?? (await openStore({ type: 'volume', path: await testFolder() }));
   const logged: string[] = [];
   const authorize = vi.fn(async (bearer) => (bearer === CREDENTIAL ? UPLOADER : undefined));
+  const authorizeFolder = async (token) => (['team', 'other'].includes(token) ? token : undefined);
   const log = pino({ level: 'debug' }, { write: (line) => logged.push(line) });
   const onLoss = vi.fn();
   const own = Object.assign(new Revisions(store, '', { namespaceBytes }, log), { onLoss });
   const server = createGateway(
-    { revisions: own, authorize, archiveBytes, images, onUnknown, log },
+    { revisions: own, authorize, authorizeFolder, archiveBytes, images, onUnknown, log },
     { ...GATEWAY_LIMITS, ...limits },
   );
   await once(server.listen(0, '127.0.0.1'), 'listening');
