@@ -14,6 +14,8 @@ await build({
   format: 'esm',
   platform: 'node',
   target: 'node20',
+  // The Kubernetes client asks for undici 8, which crashes on Node 20.
+  alias: { undici: 'undici' },
   // CommonJS dependencies call require() for Node's own modules.
   banner: {
     js: "import { createRequire as __require_from } from 'node:module'; const require = __require_from(import.meta.url);",

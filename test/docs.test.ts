@@ -38,5 +38,5 @@ test.for(PAGES)('every test file that %s names exists', (page) => {
 
 test('the README links to every page', () => {
   const linked = relativeLinks('README.md').map(({ file }) => file);
-  expect(PAGES.filter((page) => !linked.includes(page))).toEqual(['README.md']);
+  expect(PAGES.filter((page) => !linked.includes(page) && page !== 'README.md')).toEqual([]);
 });

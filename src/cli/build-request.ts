@@ -22,8 +22,15 @@ import {
   sparkVersionFor,
 } from './manifests.ts';
 
+export interface Request extends LocalRequest {
+  /** What the packages come from. */
+  origin: 'manifest' | 'project' | 'nothing';
+  /** The folder that a project's `files` are in. */
+  root?: string;
+}
+
 /** Reads the spec and source files at `path`: a manifest, a dependency file, a folder, or `-` for standard input. */
-export async function requestAt(path: string): Promise<LocalRequest> {
+export async function requestAt(path: string): Promise<Request> {
   if (path === '-') return fromManifests([path], 'Standard input');
   const entry = statSync(path, { throwIfNoEntry: false });
   if (!entry) throw new Failure('InvalidSpec', `${path}: no such file or folder.`);
@@ -35,6 +42,10 @@ export async function requestAt(path: string): Promise<LocalRequest> {
   // The source's root is the current folder where possible, so that requirements/prod.txt can include ../base.txt.
   const root = sourcePath(relative('.', path)) ? '.' : dirname(path);
   return fromProject(root, relative(root, path));
+}
+
+export async function declaresEnvironment(folder: string): Promise<boolean> {
+  return (await manifestsIn(folder)).paths.length > 0;
 }
 
 function isCondaFile(text: string): boolean {
@@ -63,11 +74,11 @@ async function manifestsIn(folder: string): Promise<{ paths: string[]; applicati
   };
 }
 
-async function fromManifests(paths: string[], where: string, applications: Manifest[] = []): Promise<LocalRequest> {
+async function fromManifests(paths: string[], where: string, applications: Manifest[] = []): Promise<Request> {
   const manifests = await readManifests(paths);
   const environment = soleEnvironment(manifests, where, 'Give one, or a dependency file.');
   const sparkVersion = sparkVersionFor(environment, [...manifests, ...applications]);
-  return { spec: environment.spec, files: sourceFilesOf(environment, manifests), sparkVersion };
+  return { spec: environment.spec, files: sourceFilesOf(environment, manifests), sparkVersion, origin: 'manifest' };
 }
 
 /** A member of a uv workspace is built from the workspace's root, where its lock and its siblings are. */
@@ -79,12 +90,14 @@ export function withinWorkspace(folder: string, file?: string): { root: string; 
   return { root, file: relative(root, join(real, file ?? 'pyproject.toml')) };
 }
 
-function fromProject(folder: string, named?: string): LocalRequest {
+export function fromProject(folder: string, named?: string): Request {
   const { root, file } = withinWorkspace(folder, named);
   // A spec must name an image, but a local build uses this machine instead.
   return {
     spec: Spec.parse({ image: 'local', source: { files: {}, file } }),
     files: new FolderFiles(resolve(root), { working: true }),
+    origin: 'project',
+    root: resolve(root),
   };
 }
 

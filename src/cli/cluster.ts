@@ -4,6 +4,7 @@ import { Failure } from '../api/failure.ts';
 import { KIND } from '../api/names.ts';
 import { ApiError, hasStatus } from '../kube/api-error.ts';
 import type { Client } from '../kube/client.ts';
+import type { Ref } from '../kube/resource.ts';
 import { ENVIRONMENTS } from '../operator/resources.ts';
 
 export interface ClusterOptions {
@@ -11,15 +12,8 @@ export interface ClusterOptions {
   namespace?: string;
 }
 
-/** Imports the Kubernetes client on demand, because it is slow to load and crashes on an old Node. */
+/** Imports the Kubernetes client on demand, because it is slow to load. */
 export async function connect({ context }: ClusterOptions): Promise<Client> {
-  const [major = 0, minor = 0] = process.versions.node.split('.').map(Number);
-  if (major < 22 || (major === 22 && minor < 19)) {
-    throw new Failure(
-      'ClusterNotFound',
-      `Reaching a cluster needs Node 22.19 or later; this is ${process.versions.node}.`,
-    );
-  }
   const { Client } = await import('../kube/client.ts');
   return Client.connect({ context });
 }
@@ -74,4 +68,11 @@ export async function readEnvironment(client: Client, namespace: string, argumen
   const names = others.slice(0, 10).map(({ metadata }) => metadata?.name);
   const hint = names.length > 0 ? `It has: ${names.join(', ')}.` : 'Check the name and -n.';
   throw new Failure('NotBuilt', `The namespace ${namespace} has no ${KIND} ${name}. ${hint}`);
+}
+
+/** The Service that a URL of the gateway names, for the API server's proxy. */
+export function serviceOf(url: string): (Ref & { port: number }) | undefined {
+  const { hostname, port } = new URL(url);
+  const [, name, namespace] = /^([^.]+)\.([^.]+)\.svc(\.|$)/.exec(hostname) ?? [];
+  return name ? { namespace, name, port: Number(port || 80) } : undefined;
 }

@@ -2,7 +2,7 @@
 /** The entry point of `sparkenv`. program.ts declares the commands, and commands/ holds their code. */
 import { constants } from 'node:os';
 import { CommanderError } from 'commander';
-import { describeError } from './exit.ts';
+import { describeError, JobFailure } from './exit.ts';
 import { program } from './program.ts';
 
 for (const stream of [process.stdout, process.stderr]) {
@@ -22,6 +22,6 @@ try {
     process.exitCode = error.exitCode === 0 ? 0 : 2;
   } else {
     console.error(describeError(error));
-    process.exitCode = 1;
+    process.exitCode = error instanceof JobFailure ? error.status : 1;
   }
 }

@@ -3,30 +3,63 @@ import manifest from '../../package.json' with { type: 'json' };
 import { Format } from '../api/artifact.ts';
 import { TARGETS } from '../spark/targets/targets.ts';
 
-/** Declares the commands. Each loads its code only when it runs, so `--help` is quick and most work on Node 20. */
+/** Declares the commands. Each loads its code only when it runs, so `--help` is quick. */
 export function program(): Command {
   const sparkenv = new Command('sparkenv')
     .description('Python environments for PySpark')
     .version(manifest.version)
     .showHelpAfterError('(add --help for usage)')
     .exitOverride();
+  declareSubmit(sparkenv);
   declareLocalCommands(sparkenv);
   declareClusterCommands(sparkenv);
   declareInternalCommands(sparkenv);
   return sparkenv;
 }
 
+const JOB_USAGE = '[spark-submit options] script.py|entry-point|-m module [arguments]';
+
+function declareSubmit(sparkenv: Command): void {
+  const chooseNothing = ['file', 'extra', 'group', 'condaPackage', 'installProject', 'buildImage'];
+  withJobOptions(withProjectOptions(withClusterOptions(sparkenv.command('submit'))))
+    .summary("run a folder's job on a cluster, and print its log")
+    .description(
+      "Run a folder's job on a cluster, print the driver's log, and exit with its status. The packages are built once. " +
+        'After an edit, only the files that changed are sent.',
+    )
+    .usage(`[options] [path] -- ${JOB_USAGE}`)
+    .argument('[path...]', "the project's folder, or a dependency file or manifest for the current folder (default: .)")
+    .option('--image <image>', "the Spark image (default: the template's, a pinned pyspark's, or spark:4.0.1)")
+    .option('--file <path>', 'the dependency file to start from, within the folder (default: detected)')
+    .addOption(
+      new Option('--environment <name>', 'take the packages from this PythonEnvironment').conflicts(chooseNothing),
+    )
+    .option('--detach', "print the run's name, and leave it running")
+    .action(async (operands: string[], options, command: Command) => {
+      const [path, args] = onePath(operands, command);
+      await (await import('./commands/submit/submit.ts')).submit(path, args, options);
+    });
+}
+
 /** The commands that need no cluster. */
 function declareLocalCommands(sparkenv: Command): void {
-  withProjectOptions(sparkenv.command('init'))
-    .description("print a manifest that holds a project's files")
-    .argument('[dir]', "the project's folder", '.')
+  withJobOptions(withProjectOptions(sparkenv.command('init')))
+    .summary("print a manifest that holds a project's files")
+    .description(
+      "Print an environment that holds a project's files. With a job after --, it holds the whole folder, and an application follows.",
+    )
+    .usage(`[options] [dir] [-- ${JOB_USAGE}]`)
+    .argument('[dir...]', "the project's folder (default: .)")
     .option('--name <name>', "the environment's name (default: the folder's)")
     .option('-n, --namespace <name>', 'its namespace (default: wherever it is applied)')
     .option('--image <image>', "the Spark image that it must run in (default: a pinned pyspark's, or spark:4.0.1)")
     .option('--file <path>', 'the dependency file to start from, within the folder (default: detected)')
+    .option('--git', "name the folder's git remote and commit, in place of its files")
     .option('--json', 'print JSON in place of YAML')
-    .action(async (folder, options) => (await import('./commands/init/init.ts')).init(folder, options));
+    .action(async (operands: string[], options, command: Command) => {
+      const [path, args] = onePath(operands, command);
+      await (await import('./commands/init/init.ts')).init(path, args, options);
+    });
 
   withBuildOptions(sparkenv.command('build'))
     .description("build an archive with this machine's Python, and print its path")
@@ -48,16 +81,15 @@ function declareLocalCommands(sparkenv: Command): void {
   withBuildOptions(sparkenv.command('run'))
     .summary('build an environment, then run a job in it on a local Spark')
     .description(
-      'Build an environment, then run a job in it on a local Spark with a separate executor. The job is the script ' +
+      'Build an environment, then run a job in it on a local Spark with a separate executor. The job is ' +
         'named after --, or else the SparkApplication in the files. Spark comes from SPARK_HOME, or is installed once.',
     )
-    .usage('[options] <file...> [-- spark-submit arguments]')
-    .argument('<file...>', 'manifests or folders of them; with a script, whatever build takes')
+    .usage(`[options] <file...> [-- ${JOB_USAGE}]`)
+    .argument('<file...>', 'manifests or folders of them; with a job, whatever submit takes')
+    .option('--image <image>', 'a Spark image, whose tag chooses the version of Spark')
+    .option('--file <path>', 'the dependency file to start from, within the folder (default: detected)')
     .action(async (operands: string[], options, command: Command) => {
-      // Commander drops the -- and keeps what follows it among the operands.
-      const dashes = process.argv.indexOf('--');
-      const args = dashes < 0 ? [] : process.argv.slice(dashes + 1);
-      const files = operands.slice(0, operands.length - args.length);
+      const [files, args] = aroundDashes(operands);
       if (files.length === 0) command.error("error: missing required argument 'file'");
       await (await import('./commands/run/run.ts')).run(files, args, buildFlags({ ...options, projectPath: files[0] }));
     });
@@ -90,8 +122,8 @@ function declareClusterCommands(sparkenv: Command): void {
     });
 
   withClusterOptions(sparkenv.command('logs'))
-    .description("print the log of an environment's latest build, and follow it to its end")
-    .argument('<name>', 'a PythonEnvironment')
+    .description("print the log of an environment's latest build or of a job's driver, and follow it to its end")
+    .argument('<name>', 'a PythonEnvironment, a run, or an application; or sparkapp/NAME, job/NAME or pod/NAME')
     .option('-p, --previous', 'the last build that failed, even if another has begun')
     .option('--json', 'print one JSON object for each line')
     .action(async (name, options) => (await import('./commands/logs/logs.ts')).logs(name, options));
@@ -142,6 +174,26 @@ function declareInternalCommands(sparkenv: Command): void {
     .description('run one step of a build pod')
     .addArgument(new Argument('<step>').choices(['prepare', 'inspect', 'build', 'verify', 'upload']))
     .action(async (step) => (await import('./commands/job.ts')).job(step));
+}
+
+/** Commander drops the -- and keeps what follows it among the operands. */
+function aroundDashes(operands: string[]): [before: string[], after: string[]] {
+  const dashes = process.argv.indexOf('--');
+  const after = dashes < 0 ? [] : process.argv.slice(dashes + 1);
+  return [operands.slice(0, operands.length - after.length), after];
+}
+
+function onePath(operands: string[], command: Command): [path: string, job: string[]] {
+  const [[path = '.', other], args] = aroundDashes(operands);
+  if (other !== undefined) command.error(`error: too many arguments. If '${other}' is the job, put -- before it`);
+  return [path, args];
+}
+
+function withJobOptions(command: Command): Command {
+  return command
+    .option('--template <file>', "a SparkApplication or a Pod to start from, with your team's settings")
+    .option('--build-image <image>', 'an image with a compiler, in which the packages are built')
+    .option('--service-account <name>', "the driver's service account (default: the template's, or spark)");
 }
 
 function targetOption(description: string): Option {

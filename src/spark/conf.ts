@@ -49,6 +49,13 @@ export function withSetting(conf: SparkConf, key: string, value: string): SparkC
   return { ...conf, listFields: { ...conf.listFields, [key]: { ...list, entries: [...list.entries, ...added] } } };
 }
 
+/** Sets what the user gives on a command line. Entries join a list that has a field of its own, which would hide them. */
+export function withUserSettings(conf: SparkConf, settings: Settings): SparkConf {
+  const hidden = Object.entries(settings).filter(([key]) => isListKey(key) && conf.listFields?.[key]?.entries.length);
+  const joined = hidden.reduce((all, [key, value]) => withSetting(all, key, value), conf);
+  return { ...joined, settings: { ...conf.settings, ...settings } };
+}
+
 /** Takes out the setting if it has this value, or these entries from a list. */
 export function withoutSetting(conf: SparkConf, key: string, value: string): SparkConf {
   const result = structuredClone(conf);

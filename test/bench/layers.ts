@@ -51,7 +51,7 @@ build-backend = "setuptools.build_meta"`,
   return { indexes: [{ url: index.url }], source: { files, scripts: ['job.py'] } };
 }
 
-async function storedBytes(namespace: string): Promise<number> {
+export async function storedBytes(namespace: string): Promise<number> {
   const entries = readdirSync(await storeFolder(), { recursive: true, withFileTypes: true });
   const own = entries.filter((entry) => entry.isFile() && `${entry.parentPath}/`.includes(`/${namespace}/`));
   return own.reduce((sum, { parentPath, name }) => sum + statSync(join(parentPath, name)).size, 0);
@@ -90,7 +90,7 @@ function packageIn(path: string): string {
   return name.replace(/-\d.*/, '').replaceAll('_', '-').toLowerCase();
 }
 
-function againstArchive(what: string, bytes: number, size: number, target: number): Row {
+export function againstArchive(what: string, bytes: number, size: number, target: number): Row {
   return { what, peer: 'the archive', ours: bytes / MIB, theirs: size / MIB, unit: 'MiB', target };
 }
 

@@ -16,6 +16,7 @@ import { formatRow, type Row } from './measure.ts';
 import { releasedRows } from './released.ts';
 import { scaleRows } from './scale.ts';
 import { slowSourceRows } from './slow-sources.ts';
+import { submitRows } from './submit.ts';
 import { gatewayRows, sizeRows } from './transfers.ts';
 
 interface Part {
@@ -43,6 +44,7 @@ const PARTS: Record<string, Part> = {
   start: { rows: jobRows, prepare: bakedImage, inCluster: true },
   layers: { rows: layerRows, prepare: layerWheels, inCluster: true },
   released: { rows: releasedRows, prepare: () => wheelhouse(PACKAGES), needs: ['curl'], inCluster: true },
+  submit: { rows: submitRows, prepare: bakedImage, needs: ['docker-registry'], inCluster: true },
   neighbours: { rows: neighbourRows, inCluster: true },
   scale: { rows: scaleRows, inCluster: true },
 };

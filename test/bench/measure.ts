@@ -8,7 +8,7 @@ export interface Row {
   peer: string;
   ours: number;
   theirs: number;
-  unit: 's' | 'MiB' | 'writes' | 'requests';
+  unit: 's' | 'MiB' | 'writes' | 'requests' | 'Jobs';
   /** The most that ours may be, as a share of theirs. */
   target?: number;
 }

@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
-import { packageFiles } from '../../src/cli/commands/init/package-files.ts';
+import { packageFiles } from '../../src/cli/project/package-files.ts';
 import { cacheDir, newFolder } from '../builder/fixtures.ts';
 import { folderWith, sparkenv } from './command.ts';
 

@@ -1,11 +1,15 @@
-import { openSync, readFileSync } from 'node:fs';
+import { openSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { parse } from 'yaml';
+import { parse, parseAllDocuments } from 'yaml';
+import { parseEnvironment } from '../../src/api/environment.ts';
+import { FolderFiles } from '../../src/builder/source/folder-files.ts';
 import { requestAt } from '../../src/cli/build-request.ts';
 import { inputHash } from '../../src/dependencies/hash.ts';
+import { readInputs } from '../../src/dependencies/inputs.ts';
 import { cacheDir, newFolder } from '../builder/fixtures.ts';
 import { conda, pixiLock } from '../dependencies/conda/fixtures.ts';
+import { commit, git } from '../support/git-server.ts';
 import { makeWheel } from '../support/wheels.ts';
 import { folderWith, sparkenv } from './command.ts';
 
@@ -44,6 +48,7 @@ test.each([
       ...PACKAGE,
       'src/shop/odd.txt': '\ufeff a\r\n\u0085\u2028\x1b\t\n\n',
       'src/shop/yes': 'no',
+      'src/shop/logo.png': Buffer.of(0x89, 0, 0xff),
       '.gitignore': '*.csv',
     },
     { 'data.csv': '1', '.venv/pyvenv.cfg': '' },
@@ -78,7 +83,15 @@ test('a manifest holds neither itself nor an earlier one', async () => {
 });
 
 test.each([
-  [{ ...PACKAGE, 'src/shop/logo.png': Buffer.of(0x89, 0, 0xff) }, [], 1, /logo\.png.*spec\.source\.git/],
+  [{ ...PACKAGE, 'conf/a.yaml': '' }, [], 0, /Left out.*conf\/.*name its job after --/],
+  [
+    { ...PACKAGE, 'model.bin': 'x'.repeat(2 ** 20) },
+    ['--', 'shop'],
+    1,
+    /model\.bin \(1\.0 MiB\).*--git.*\.sparkenvignore/,
+  ],
+  [PACKAGE, ['--git'], 1, /is in no git commit/],
+  [PACKAGE, ['--service-account', 'a'], 1, /needs a job after --/],
   [{ ...PACKAGE, 'src/shop/big.csv': 'x'.repeat(2 ** 20) }, [], 1, /big\.csv \(1\.0 MiB\).*git.*--no-install-project/],
   [{ ...PACKAGE, 'src/shop/big.csv': 'x'.repeat(2 ** 20) }, ['--no-install-project'], 0, /^$/],
   [{ ...PACKAGE, 'src/shop/big.csv': 'x'.repeat(300_000) }, [], 0, /--server-side/],
@@ -86,7 +99,7 @@ test.each([
     { ...PACKAGE, 'pylock.toml': PYLOCK + '# padding\n'.repeat(100_000) },
     [],
     1,
-    /pylock\.toml \(.*spec\.source\.git\.\n$/,
+    /pylock\.toml \(.*--git to `sparkenv init`\.\n$/,
   ],
   [
     { 'environment.yml': 'dependencies: [a]\nchannels: [https://channel.test/t/hunter2/a]' },
@@ -114,4 +127,45 @@ test.each([
 ])('with %s and the flags %j, the image is %s', async (pin, flags, image, note) => {
   const { stdout, stderr } = await sparkenv(['init', folderWith({ 'requirements.txt': pin }), ...flags]);
   expect([parse(stdout).spec.image, stderr]).toEqual([image, expect.stringMatching(note)]);
+});
+
+const FOLDER = {
+  ...PACKAGE,
+  'conf/.local/a.yaml': '',
+  'conf/[eu] *.yaml': '',
+  'models/a/b.txt': '',
+  'tests/a.py': '',
+  '.env': '',
+};
+const SHIPPED = ['conf/.local/a.yaml', 'conf/[eu] *.yaml', 'models/a/b.txt', 'pyproject.toml', 'src/shop/__init__.py'];
+
+test('with a job, the environment ships the folder and starts in it, and an application runs the job', async () => {
+  const cwd = folderWith(FOLDER);
+  const { stdout } = await sparkenv(['init', '--name', 'shop', '--', '--num-executors', '4', 'shop', '--day', '1'], {
+    cwd,
+  });
+  const { spec, files } = await requestAt(join(folderWith({ 'made.yaml': stdout }), 'made.yaml'));
+  expect(readInputs(spec, files)).toMatchObject({ scripts: SHIPPED, project: { install: true } });
+  expect(spec.workingDir).toBe('scripts');
+  expect(parseAllDocuments(stdout)[1].toJS()).toMatchObject({
+    metadata: { name: 'shop', labels: { 'sparkenv.dev/environment': 'shop' } },
+    spec: {
+      arguments: ['shop', '--day', '1'],
+      sparkConf: { 'spark.executor.instances': '4' },
+      driver: { serviceAccount: 'spark' },
+    },
+  });
+});
+
+test('--git names the remote without its password, the commit and the folder, and says what the commit lacks', async () => {
+  const root = newFolder();
+  const ref = commit(root, Object.fromEntries(Object.entries(FOLDER).map(([name, text]) => [`etl/${name}`, text])));
+  git(root, 'remote', 'add', 'origin', 'https://me:hunter2@git.test/data.git');
+  const cwd = join(root, 'etl');
+  writeFileSync(join(cwd, 'new.py'), '');
+  const { stdout, stderr } = await sparkenv(['init', '--git', '--json', '--', 'shop'], { cwd });
+  const { spec } = parseEnvironment(JSON.parse(stdout).items[0], '');
+  expect(spec.source.git).toEqual({ url: 'https://git.test/data.git', ref, path: 'etl' });
+  expect(readInputs(spec, new FolderFiles(cwd)).scripts).toEqual(SHIPPED);
+  expect(stderr).toMatch(/not pushed.*secretRef.*the commit lacks new\.py/s);
 });

@@ -1,10 +1,11 @@
 /** The command as users get it: installed outside the checkout, and run by Node 20. */
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, lstatSync } from 'node:fs';
+import { cpSync, existsSync, lstatSync, readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import manifest from '../../package.json' with { type: 'json' };
 import { cacheDir, newFolder } from '../builder/fixtures.ts';
+import { apiServer } from '../kube/api-server.ts';
 import { makeWheel } from '../support/wheels.ts';
 import { folderWith, started } from './command.ts';
 
@@ -81,12 +82,14 @@ describe.each([
     expect(await succeed(cwd, ['kubectl-sparkenv', '--version'], bin)).toBe(manifest.version);
   });
 
-  test('init works, and a command that needs a newer Node says so', async () => {
+  test('init works, and submit reaches a cluster with the credentials of an exec plugin', async () => {
     expect(await succeed(cwd, ['sparkenv', 'init'], bin)).toContain('requirements.txt: tiny');
-    const { status, stderr } = await attempt(cwd, ['sparkenv', 'logs', 'analytics'], bin);
-    expect([status, stderr]).toEqual([
-      1,
-      expect.stringMatching(/^sparkenv: .*needs Node 22.19 or later; this is 20.*\n$/),
-    ]);
+    const { requests } = await apiServer(({ status }) => status(401));
+    const kubeconfig = JSON.parse(readFileSync(process.env.KUBECONFIG, 'utf8'));
+    kubeconfig.users[0].user = { exec: { command: 'echo', args: ['{"status": {"token": "of-the-plugin"}}'] } };
+    writeFileSync(process.env.KUBECONFIG, JSON.stringify(kubeconfig));
+    const { stderr } = await attempt(cwd, ['sparkenv', 'submit', '--', 'job.py'], bin);
+    expect(stderr).toContain('does not accept your credentials');
+    expect(requests.map(({ headers }) => headers.authorization)).toEqual(['Bearer of-the-plugin']);
   });
 });

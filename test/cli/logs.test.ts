@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { buildToShow } from '../../src/cli/commands/logs/logs.ts';
+import { buildToShow } from '../../src/cli/commands/logs/build-log.ts';
+import { DriverLog } from '../../src/cli/commands/logs/driver-log.ts';
 import { PodLog } from '../../src/cli/commands/logs/pod-log.ts';
 import { apiServer } from '../kube/api-server.ts';
 
@@ -45,4 +46,26 @@ test('after a broken connection, each line is still printed once', async () => {
   const log = new PodLog(client, (_step, line) => lines.push(line));
   for (let pass = 0; pass < 3; pass++) await log.catchUp({ namespace: 'team', name: 'pod' });
   expect(lines).toEqual(['one', '', 'two']);
+});
+
+test("a driver's log resumes by time, so equal lines, late lines and a rotation lose and repeat nothing", async () => {
+  const at = (second, text) => `2030-01-01T00:00:${second}Z ${text}\n`;
+  const [old, same, late, last] = [at('01.5', 'old'), at('10.25', 'same'), at('09.9', 'late'), at('11.0', '')];
+  const answers = [
+    `${old}${same}${same}${late}2030-01`,
+    `${same}${same}${late}${same}unable to read\n`,
+    same.repeat(3) + last,
+  ];
+  const { client, requests } = await apiServer(({ response }) =>
+    requests.length === 1 ? response.write(answers.shift(), () => response.destroy()) : response.end(answers.shift()),
+  );
+  const lines = [];
+  const log = new DriverLog(client, (line) => lines.push(line));
+  const ends = [];
+  while (answers.length > 0) ends.push(await log.catchUp({ namespace: 'team', name: 'pod' }, 'driver'));
+  expect([lines, ends]).toEqual([
+    ['old', 'same', 'same', 'late', 'same', ''],
+    [false, false, true],
+  ]);
+  expect(requests.at(-1).query.sinceTime).toBe('2030-01-01T00:00:08Z');
 });

@@ -1,10 +1,12 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readdir, writeFile } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
+import { readFileSync } from 'node:fs';
+import { mkdir, readdir, writeFile } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { stringify } from 'yaml';
 import { testFolder } from '../store/samples.ts';
+import { CHURN } from '../support/churn.ts';
 import { APPLICATIONS } from '../support/objects.ts';
 import { makeWheel, wheelhouse } from '../support/wheels.ts';
 
@@ -13,7 +15,10 @@ const QUICKSTART = resolve('examples/quickstart');
 /** Starts `sparkenv run` in a folder with `files`, and with a temporary folder of its own. */
 async function start(args, { files = {}, env = {} } = {}) {
   const [cwd, temporary] = [await testFolder(), await testFolder()];
-  for (const [name, text] of Object.entries(files)) await writeFile(join(cwd, name), text);
+  for (const [name, text] of Object.entries(files)) {
+    await mkdir(dirname(join(cwd, name)), { recursive: true });
+    await writeFile(join(cwd, name), text);
+  }
   const child = spawn(process.execPath, [resolve('src/cli/main.ts'), 'run', ...args], {
     cwd,
     env: { ...process.env, TMPDIR: temporary, ...env },
@@ -60,8 +65,53 @@ async function startScript(script, args = []) {
 test('a script gets its arguments, and its failure is the exit status', async () => {
   const script = 'import sys, tiny\nprint(tiny.__version__, sys.argv[1:])\nsys.exit(3)';
   const { status, stdout, stderr } = await (await startScript(script, ['--help', 'a b'])).ended;
-  expect([status, stdout]).toEqual([1, "1.2 ['--help', 'a b']\n"]);
+  expect([status, stdout]).toEqual([3, "1.2 ['--help', 'a b']\n"]);
   expect(stderr).toContain('SparkFailed: spark-submit ended with status 3');
+});
+
+test("an entry point runs as `submit` runs it, with the folder's files on the executor too", async () => {
+  const files = Object.fromEntries(Object.entries(CHURN).map(([name, text]) => [`churn/${name}`, text]));
+  const flags = ['--image', 'spark:4.0.1', '--no-index', '--find-links', await wheelhouse(['humanize', 'setuptools'])];
+  const { ended } = await start(['churn', ...flags, '--', '--num-executors', '9', 'churn', '--day'], { files });
+  const { status, stdout, stderr } = await ended;
+  expect([status, stdout], stderr).toEqual([
+    0,
+    "driver: first 1.2 first model 1,000 ['--day']\nudf: first 1.2 first model 1,000\n",
+  ]);
+});
+
+test("in spec.workingDir, an executor still finds Spark's own files, and a subprocess stays where it is put", async () => {
+  const job = `import os, subprocess, sys, pyspark
+def report(_):
+    import loose, zipped
+    elsewhere = subprocess.check_output([sys.executable, "-c", "import os; print(os.getcwd())"], cwd="/", text=True)
+    return open("conf/a.txt").read(), open(pyspark.SparkFiles.get("note.txt")).read(), elsewhere.strip()
+print(report(0) if pyspark.SparkContext() else 0, pyspark.SparkContext.getOrCreate().range(1, numSlices=1).map(report).first())`;
+  const source = { files: { 'etl/job.py': job, 'conf/a.txt': 'conf' }, scripts: ['**'] };
+  const environment = { apiVersion: 'sparkenv.dev/v1alpha1', kind: 'PythonEnvironment', metadata: { name: 'jobs' } };
+  const application = {
+    ...APPLICATIONS,
+    metadata: { name: 'daily', labels: { 'sparkenv.dev/environment': 'jobs' } },
+    spec: {
+      mainApplicationFile: 'local:///opt/spark/work-dir/environment/bin/sparkenv-run.py',
+      arguments: ['-m', 'etl.job'],
+      deps: { files: ['note.txt'], pyFiles: ['loose.py', 'zipped.zip'] },
+    },
+  };
+  const spec = {
+    image: 'spark',
+    source,
+    workingDir: 'scripts',
+    verify: { skip: ['loose', 'zipped'], run: 'open("conf/a.txt")' },
+  };
+  const files = {
+    'all.yaml': [{ ...environment, spec }, application].map((each) => stringify(each)).join('---\n'),
+    'note.txt': 'note',
+    'loose.py': '',
+    'zipped.zip': readFileSync(makeWheel(await testFolder(), { name: 'zipped', version: '1' })),
+  };
+  const { status, stdout, stderr } = await (await start(['all.yaml', '--no-index'], { files })).ended;
+  expect([status, stdout], stderr).toEqual([0, "('conf', 'note', '/') ('conf', 'note', '/')\n"]);
 });
 
 // A UDTF's `analyze` runs in a worker that the driver starts.

@@ -24,7 +24,7 @@ test.concurrent('init, apply, logs, an edit, and diff', async () => {
 
   const followed = await command('logs', 'shore');
   expect(followed).toMatchObject({ status: 0, stderr: expect.stringMatching(/Built revision [0-9a-f]{12}/) });
-  expect(followed.stdout).toMatch(/^build +\| Resolving.*^build +\| Verifying.*^upload +\| Uploaded\n$/ms);
+  expect(followed.stdout).toMatch(/^build +\| Resolving.*^build +\| Verifying.*^upload +\| Uploaded .*\n$/ms);
   expect((await command('logs', 'shore')).stdout).toBe(followed.stdout);
   expect(await command('diff', 'shore')).toMatchObject({
     status: 1,
@@ -33,7 +33,7 @@ test.concurrent('init, apply, logs, an edit, and diff', async () => {
 
   await patch(namespace, 'pyenv/shore', { spec: { source: { files: { 'deps/base.txt': 'plover==2\ngodwit' } } } });
   const lines = (await command('logs', 'shore', '--json')).stdout.trim().split('\n');
-  expect(JSON.parse(lines.at(-1))).toEqual({ build: 2, step: 'upload', text: 'Uploaded' });
+  expect(JSON.parse(lines.at(-1))).toEqual({ build: 2, step: 'upload', text: expect.stringMatching(/^Uploaded /) });
   expect((await command('diff', 'shore')).stdout).toContain('+ godwit  1\n- dunlin  1\n~ plover  1 -> 2\n');
 
   const [now, old] = (await get(namespace, 'pyenv/shore')).status.history;

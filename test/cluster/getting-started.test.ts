@@ -1,8 +1,8 @@
 // Runs the `console` blocks of the tutorial in order, and compares what each command prints with what the page shows.
-import { readFileSync } from 'node:fs';
+import { chmodSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { folderWith } from '../cli/command.ts';
+import { folderWith, MAIN } from '../cli/command.ts';
 import { run } from './harness/programs.ts';
 import { deleteNamespace, freshNamespace, kubectl } from './support/kubectl.ts';
 
@@ -30,7 +30,13 @@ beforeAll(async () => {
   namespace = await freshNamespace('tutorial', 'baseline');
   const kubeconfig = JSON.parse(await kubectl('config', 'view', '--minify', '--flatten', '-o', 'json'));
   kubeconfig.contexts[0].context.namespace = namespace;
-  env = { KUBECONFIG: join(folderWith({ config: JSON.stringify(kubeconfig) }), 'config') };
+  // The page shows what the command prints on stdout. Its progress differs from run to run.
+  const folder = folderWith({
+    config: JSON.stringify(kubeconfig),
+    sparkenv: `exec "${process.execPath}" "${MAIN}" "$@" 2>/dev/null`,
+  });
+  chmodSync(join(folder, 'sparkenv'), 0o755);
+  env = { KUBECONFIG: join(folder, 'config'), PATH: `${folder}:${process.env.PATH}` };
   return () => deleteNamespace(namespace);
 });
 
@@ -60,7 +66,14 @@ function comparable(output: string): string {
 
 test('the page has commands for each part of the story', () => {
   const titles = SECTIONS.map(({ title }) => title);
-  expect(titles).toEqual(['Run a job', 'Add a package', 'Read a failure', 'Roll back', 'Clean up']);
+  expect(titles).toEqual([
+    'Submit a folder',
+    'Declare an environment',
+    'Add a package',
+    'Read a failure',
+    'Roll back',
+    'Clean up',
+  ]);
 });
 
 test.for(SECTIONS)('$title', async ({ commands }) => {

@@ -2,10 +2,10 @@ import { type Artifact, fileNames } from '../../../api/artifact.ts';
 import { Failure } from '../../../api/failure.ts';
 import { hasStatus } from '../../../kube/api-error.ts';
 import type { Client } from '../../../kube/client.ts';
+import { serviceOf } from '../../cluster.ts';
 import { Sbom } from './difference.ts';
 
 const DOWNLOAD_TIMEOUT_MS = 5_000;
-const SERVICE_HOST = /^([^.]+)\.([^.]+)\.svc(\.|$)/;
 
 type Route = [name: string, read: () => Promise<string>];
 
@@ -26,12 +26,12 @@ export async function readSbom(artifact: Artifact, client: Client): Promise<Sbom
 }
 
 function routesTo({ revision, sbomUrl, externalUrl }: Artifact, client: Client): Route[] {
-  const internal = URL.parse(sbomUrl ?? '');
-  const external = URL.parse(fileNames(revision).sbom, externalUrl);
+  const internal = sbomUrl ? new URL(sbomUrl) : undefined;
+  const external = externalUrl ? new URL(fileNames(revision).sbom, externalUrl) : undefined;
   const routes = [external, internal].flatMap((url): Route[] => (url ? [[url.host, () => download(url)]] : []));
-  const [, name, namespace] = SERVICE_HOST.exec(internal?.hostname ?? '') ?? [];
-  if (!internal || !name) return routes;
-  const port = Number(internal.port || 80);
+  const service = sbomUrl && serviceOf(sbomUrl);
+  if (!internal || !service) return routes;
+  const { namespace, name, port } = service;
   const proxied = (): Promise<string> =>
     client.throughProxy({ namespace, name }, port, internal.pathname).catch((error) => {
       if (!hasStatus(error, 403)) throw error;

@@ -1,92 +1,42 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import type { PythonEnvironment } from '../../../api/environment.ts';
-import { rebuildIsDue } from '../../../api/environment.ts';
-import { Failure, Problem } from '../../../api/failure.ts';
-import type { Build } from '../../../api/status.ts';
-import { PODS, refOf } from '../../../kube/resource.ts';
-import { type ClusterOptions, readEnvironment, withCluster } from '../../cluster.ts';
-import { PodLog } from './pod-log.ts';
+import { Failure } from '../../../api/failure.ts';
+import { hasStatus } from '../../../kube/api-error.ts';
+import type { Client } from '../../../kube/client.ts';
+import type { Ref } from '../../../kube/resource.ts';
+import { ENVIRONMENTS } from '../../../operator/resources.ts';
+import { withCluster } from '../../cluster.ts';
+import { withProgress } from '../../progress.ts';
+import { followBuild, type LogsFlags } from './build-log.ts';
+import { RUN_KINDS, type RunKind } from './run-kinds.ts';
+import { followRun } from './run-log.ts';
 
-export interface LogsFlags extends ClusterOptions {
-  previous?: boolean;
-  json?: boolean;
-}
-
-const POLL_MS = 500;
-
-/** `sparkenv logs NAME`: follows a build's log. The log goes to stdout, and status messages go to stderr. */
-export function logs(name: string, flags: LogsFlags): Promise<void> {
+/** `sparkenv logs NAME`: follows a build's log, or a driver's. The log goes to stdout, and status messages go to stderr. */
+export function logs(argument: string, flags: LogsFlags): Promise<void> {
   return withCluster(flags, async (client, namespace) => {
-    const say = printOnce();
-    let followed: { build: Build; log: PodLog } | undefined;
-    for (; ; await sleep(POLL_MS)) {
-      const environment = await readEnvironment(client, namespace, name);
-      const current = environment.status.history?.find(({ job }) => job && job === followed?.build.job);
-      if (current?.result === 'Superseded') say(`Build ${current.number} was superseded.`);
-      const build = current && current.result !== 'Superseded' ? current : buildToShow(environment, flags.previous);
-      if (!build) {
-        say('Waiting for the operator to start a build.');
-        continue;
-      }
-      if (!build.job) return say(`Build ${build.number} reused revision ${build.revision}, so it has no log.`);
-
-      say(headline(build));
-      if (followed?.build.job !== build.job) followed = { build, log: new PodLog(client, printer(build, flags)) };
-      const [pod] = await client.list(PODS, { namespace, labelSelector: `job-name=${build.job}` });
-      if (pod) await followed.log.catchUp(refOf(pod));
-      if (build.result === 'Running') {
-        if (build.message) say(`Waiting: ${build.reason}: ${build.message}`);
-        continue;
-      }
-      if (!pod) say('It has no pod now, and so no log.');
-      if (build.result === 'Failed') throw failureOf(build);
-      return say(`Built revision ${build.revision} in ${build.seconds} s.`);
-    }
+    const [, prefix, name = ''] = /^(?:([^/]+)\/)?(.*)$/s.exec(argument) ?? [];
+    const ref = { namespace, name };
+    const kinds = RUN_KINDS.filter(({ prefixes }) => !prefix || prefixes.test(prefix));
+    // An environment and its application often have one name, which has always meant the environment.
+    const isRun = /^[a-z0-9][a-z0-9.-]*$/.test(name) && (prefix || !(await exists(client, ENVIRONMENTS, ref)));
+    const kind = isRun ? await kindOf(client, kinds, ref) : undefined;
+    if (!kind && prefix && kinds.length > 0)
+      throw new Failure('NotBuilt', `The namespace ${namespace} has no ${argument}. Check the name and -n.`);
+    if (!kind) return followBuild(client, namespace, argument, flags);
+    if (flags.previous)
+      throw new Failure('InvalidSpec', `--previous is for an environment's builds, and ${name} is a ${kind.kind}.`);
+    const print = (text: string): void => console.log(flags.json ? JSON.stringify({ text }) : text);
+    await withProgress((display) => followRun(client, kind, ref, display, print));
   });
 }
 
-/**
- * Picks the build to show. Returns undefined until the operator acts on the spec, and throws if no build will start.
- */
-export function buildToShow(environment: PythonEnvironment, previous = false): Build | undefined {
-  const { metadata, spec, status } = environment;
-  const history = status.history ?? [];
-  if (previous) {
-    const failed = history.find(({ result }) => result === 'Failed');
-    if (failed) return failed;
-    throw new Failure('NotBuilt', `No recent build of ${metadata.name} has failed. Leave out --previous.`);
-  }
-  if (status.observedGeneration !== metadata.generation) return undefined;
-  const [latest] = history;
-  const ready = status.conditions?.find(({ type }) => type === 'Ready');
-  if (latest?.result === 'Running') return latest;
-  // The rebuild annotation does not change the generation, so it needs its own check.
-  if (ready?.status === 'True' && rebuildIsDue(environment) && !spec.suspend) return undefined;
-  // Some specs are refused before any build, and an older build's log would mislead.
-  if (ready?.status === 'False' && ready.reason !== latest?.reason) throw failureOf(ready);
-  if (latest && latest.result !== 'Superseded') return latest;
-  throw new Failure('NotBuilt', `${metadata.name} has no build. ${ready?.message ?? ''}`.trim());
+async function kindOf(client: Client, kinds: RunKind[], ref: Ref): Promise<RunKind | undefined> {
+  for (const kind of kinds) if (await exists(client, kind, ref)) return kind;
+  return undefined;
 }
 
-function headline({ number, cause }: Build): string {
-  return `Build ${number} (${cause})${cause === 'Retry' ? '. --previous shows the last one that failed.' : ''}`;
-}
-
-function failureOf({ reason, message = '', retryAt }: Pick<Build, 'reason' | 'message' | 'retryAt'>): Failure {
-  const known = Problem.shape.reason.safeParse(reason).data ?? 'NotBuilt';
-  return new Failure(known, retryAt ? `${message}\nThe next try is due at ${retryAt}.` : message);
-}
-
-function printer({ number }: Build, { json }: LogsFlags): (step: string, text: string) => void {
-  return (step, text) =>
-    console.log(json ? JSON.stringify({ build: number, step, text }) : `${step.padEnd(7)} | ${text}`);
-}
-
-/** Returns a function that prints each distinct message to stderr only once. */
-function printOnce(): (text: string) => void {
-  const said = new Set<string>();
-  return (text) => {
-    if (!said.has(text)) console.error(text);
-    said.add(text);
-  };
+/** A kind that the user may not read counts as absent. */
+async function exists(client: Client, resource: typeof ENVIRONMENTS, ref: Ref): Promise<boolean> {
+  return client.get(resource, ref, { metadataOnly: true }).then(Boolean, (error) => {
+    if (!hasStatus(error, 403)) throw error;
+    return false;
+  });
 }

@@ -1,14 +1,15 @@
 /** Works out the environment that `sparkenv run` should build, and the application to run in it. */
+import { existsSync } from 'node:fs';
 import { type PythonEnvironment, parseEnvironment } from '../../../api/environment.ts';
 import { Failure } from '../../../api/failure.ts';
 import { API_VERSION, ENVIRONMENT_LABEL, KIND } from '../../../api/names.ts';
 import type { LocalRequest } from '../../../builder/local.ts';
+import { pythonFile } from '../../../builder/python.ts';
 import { type Application, environmentRefOf } from '../../../spark/application.ts';
-import type { CommandLine } from '../../../spark/command-line.ts';
-import { isListKey, withSetting } from '../../../spark/conf.ts';
+import { type CommandLine, needsRunner } from '../../../spark/command-line.ts';
+import { withUserSettings } from '../../../spark/conf.ts';
 import { applicationFrom } from '../../../spark/workloads/kubeflow/application.ts';
 import { adapterOf, parseApplication, workloadOf } from '../../../spark/workloads/workloads.ts';
-import { requestAt } from '../../build-request.ts';
 import {
   environmentsIn,
   type Manifest,
@@ -17,32 +18,48 @@ import {
   sourceFilesOf,
   sparkVersionFor,
 } from '../../manifests.ts';
+import { showProgress } from '../../progress.ts';
+import { type FolderJob, jobAt, packagesOf } from '../../project/job.ts';
 
 interface RunRequest extends Omit<LocalRequest, 'spec'> {
   environment: PythonEnvironment;
   application: Application;
+  /** Where the job that the command line names starts. Absent for an application from the files. */
+  folder?: string | undefined;
 }
 
-/** If the command line names a script, that is the job. Otherwise its settings are added to the files' application. */
-export async function runRequestOf(paths: string[], line: CommandLine): Promise<RunRequest> {
-  const [path] = paths;
-  if (line.main && path && paths.length === 1) {
+/** If the command line names a job, that is run. Otherwise its settings are added to the files' application. */
+export async function runRequestOf(paths: string[], given: CommandLine, file?: string): Promise<RunRequest> {
+  const [path = '.'] = paths;
+  const job = given.main === undefined ? undefined : jobAt(paths.length === 1 ? path : '.', given.main);
+  const { line, folder } = job ? onThisMachine(given, job) : { line: given, folder: undefined };
+  if (job && paths.length === 1) {
     // The path may be anything that `sparkenv build` accepts, including a bare requirements file.
-    const { spec, ...request } = await requestAt(path);
+    const { spec, files, sparkVersion } = await packagesOf(path, job, file, showProgress().warn);
     const manifest = { apiVersion: API_VERSION, kind: KIND, metadata: { name: 'local' }, spec };
-    return { ...request, environment: parseEnvironment(manifest, path), application: applicationFrom(line) };
+    return {
+      files,
+      sparkVersion,
+      environment: parseEnvironment(manifest, path),
+      application: applicationFrom(line),
+      folder,
+    };
   }
+  if (file) throw new Failure('InvalidSpec', '--file goes with one folder, and a job after --.');
   const manifests = await readManifests(paths);
   const written = line.main ? applicationFrom(line) : applicationIn(manifests);
   const environment = environmentFor(written, manifests);
   const adapter = adapterOf(written);
-  const conf = adapter.readConf(written);
-  // A list in a field of its own, such as deps.jars, would hide the setting. So the command line's entries join that list.
-  const hidden = Object.entries(line.conf).filter(([key]) => isListKey(key) && conf.listFields?.[key]?.entries.length);
-  const joined = hidden.reduce((all, [key, value]) => withSetting(all, key, value), conf);
-  const application = adapter.writeConf(written, { ...joined, settings: { ...conf.settings, ...line.conf } });
+  const application = adapter.writeConf(written, withUserSettings(adapter.readConf(written), line.conf));
   const sparkVersion = sparkVersionFor(environment, manifests);
-  return { environment, files: sourceFilesOf(environment, manifests), application, sparkVersion };
+  return { environment, files: sourceFilesOf(environment, manifests), application, sparkVersion, folder };
+}
+
+/** A script that is found from the current folder runs there. Any other job runs in its own folder. */
+function onThisMachine(line: CommandLine, { folder, script }: FolderJob): { line: CommandLine; folder: string } {
+  const { main = '' } = line;
+  if (!needsRunner(main)) return { line, folder: script && !existsSync(main) ? folder : process.cwd() };
+  return { line: { ...line, main: pythonFile('run_job.py'), arguments: [main, ...line.arguments] }, folder };
 }
 
 function applicationIn(manifests: Manifest[]): Application {

@@ -13,12 +13,13 @@ import { localJars, localSubmission, withClassPath } from '../../../spark/submit
 import { applyFlags, type SpecFlags } from '../../build-request.ts';
 import { exitOnInterruption } from '../../exit.ts';
 import { withProgress } from '../../progress.ts';
-import { linkFiles, prepareDriver, withLauncher } from './driver.ts';
+import { linkFiles, prepareDriver, withLauncher, withWorkingDir } from './driver.ts';
 import { withLocalGateway } from './gateway.ts';
 import { runRequestOf } from './request.ts';
 import { findSpark, submit } from './spark.ts';
 
-type RunFlags = Omit<LocalOptions, 'output' | 'sparkHome' | 'findSpark' | 'progress'> & SpecFlags;
+type RunFlags = Omit<LocalOptions, 'output' | 'sparkHome' | 'findSpark' | 'progress'> &
+  SpecFlags & { image?: string; file?: string };
 
 /**
  * `sparkenv run FILE... [-- spark-submit arguments]`: builds an environment, then runs a job in it on a local Spark.
@@ -26,9 +27,18 @@ type RunFlags = Omit<LocalOptions, 'output' | 'sparkHome' | 'findSpark' | 'progr
  */
 export async function run(paths: string[], args: string[], flags: RunFlags): Promise<void> {
   const line = parseCommandLine(args);
-  const { environment: declared, files, application, sparkVersion } = await runRequestOf(paths, line);
+  const {
+    environment: declared,
+    files,
+    application,
+    sparkVersion,
+    folder,
+  } = await runRequestOf(paths, line, flags.file);
   // There are no pods here to mount into, so Spark fetches the archive.
-  const { spec, options } = applyFlags({ ...declared.spec, delivery: undefined }, flags);
+  const { spec, options } = applyFlags(
+    { ...declared.spec, image: flags.image ?? declared.spec.image, delivery: undefined },
+    flags,
+  );
   const environment = { ...declared, spec };
   const asDeclared = { ...spec, delivery: declared.spec.delivery };
   // Conflicts are checked first, so that the user does not wait for a build that cannot be used.
@@ -53,7 +63,7 @@ export async function run(paths: string[], args: string[], flags: RunFlags): Pro
     );
 
     await withLocalGateway(built, join(scratch, 'store'), async (served) => {
-      const folders = await prepareDriver(built, spec.alias, scratch, line.main !== undefined);
+      const folders = await prepareDriver(built, spec.alias, scratch, folder);
       const { artifact, classPath } = localJars(application, asDeclared, served, folders);
       const injected = injectInto(application, { ...environment, status: { ...environment.status, artifact } });
       const submission = withClassPath(
@@ -64,7 +74,7 @@ export async function run(paths: string[], args: string[], flags: RunFlags): Pro
       await linkFiles(submission.files, folders.workDir);
       await rm(built.folder, { recursive: true });
       console.error(summary(built, settingsFor(spec, artifact)));
-      await submit(sparkHome, withLauncher(submission, folders), scratch);
+      await submit(sparkHome, withWorkingDir(withLauncher(submission, folders), folders, line), scratch);
     });
   });
 }

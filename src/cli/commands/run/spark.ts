@@ -9,6 +9,7 @@ import { pythonFile } from '../../../builder/python.ts';
 import { runChild } from '../../../builder/system/child.ts';
 import { pythonTool } from '../../../builder/system/tools.ts';
 import type { Submission } from '../../../spark/submit.ts';
+import { JobFailure } from '../../exit.ts';
 
 const DEFAULTS = `spark.ui.enabled false
 spark.ui.showConsoleProgress false
@@ -98,7 +99,10 @@ export async function submit(spark: string, { args, env, cwd }: Submission, scra
   process.off('exit', killGroup);
   killGroup();
   if (status !== 0) {
-    throw new Failure('SparkFailed', `spark-submit ended with ${killedBy ?? `status ${status}`}. Its output is above.`);
+    throw new JobFailure(
+      `spark-submit ended with ${killedBy ?? `status ${status}`}. Its output is above.`,
+      status ?? 1,
+    );
   }
 }
 

@@ -1,7 +1,7 @@
 /** Chooses the manifest's image, so that the cluster builds for the Spark that the project pins. */
-import { DEFAULT_SPARK, sparkVersionOfImage, sparkVersionOfPins } from '../../../builder/target/spark-version.ts';
-import { describeOrigin } from '../../../dependencies/files/origin.ts';
-import type { PysparkPin } from '../../../dependencies/pyspark-pins.ts';
+import { DEFAULT_SPARK, sparkVersionOfImage, sparkVersionOfPins } from '../../builder/target/spark-version.ts';
+import { describeOrigin } from '../../dependencies/files/origin.ts';
+import type { PysparkPin } from '../../dependencies/pyspark-pins.ts';
 
 export const DEFAULT_IMAGE = `spark:${DEFAULT_SPARK}`;
 

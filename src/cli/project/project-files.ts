@@ -1,27 +1,27 @@
 /** Finds the files that a manifest needs, by recording which ones the dependency readers look up. */
-import { fstatSync, readdirSync, statSync } from 'node:fs';
+import { fstatSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { Failure } from '../../../api/failure.ts';
-import { KIND } from '../../../api/names.ts';
-import { formatSize } from '../../../api/size.ts';
-import type { SourceFiles } from '../../../api/source.ts';
-import type { Spec } from '../../../api/spec.ts';
-import { refusePathsOutsideSource } from '../../../builder/resolve/faults.ts';
-import { FolderFiles } from '../../../builder/source/folder-files.ts';
-import { ifReadable } from '../../../dependencies/files/origin.ts';
-import { decodeText } from '../../../dependencies/files/text.ts';
-import { inputHash } from '../../../dependencies/hash.ts';
-import { type ArchiveInputs, readInputs } from '../../../dependencies/inputs.ts';
-import { leftOutWarnings } from '../../../dependencies/left-out.ts';
-import { localArchivesOf, localProjectsOf } from '../../../dependencies/project/local-files.ts';
-import { sortedSet } from '../../../dependencies/requirements/requirement.ts';
-import { MANIFEST_NAME, mentionsKind } from '../../manifests.ts';
+import { Failure } from '../../api/failure.ts';
+import { KIND } from '../../api/names.ts';
+import type { SourceFiles } from '../../api/source.ts';
+import type { Spec } from '../../api/spec.ts';
+import { refusePathsOutsideSource } from '../../builder/resolve/faults.ts';
+import { FolderFiles } from '../../builder/source/folder-files.ts';
+import { ifReadable } from '../../dependencies/files/origin.ts';
+import { decodeText } from '../../dependencies/files/text.ts';
+import { inputHash } from '../../dependencies/hash.ts';
+import { type ArchiveInputs, readInputs } from '../../dependencies/inputs.ts';
+import { leftOutWarnings } from '../../dependencies/left-out.ts';
+import { localArchivesOf, localProjectsOf } from '../../dependencies/project/local-files.ts';
+import { sortedSet } from '../../dependencies/requirements/requirement.ts';
+import { MANIFEST_NAME, mentionsKind } from '../manifests.ts';
+import { checkSize } from './folder.ts';
 import { packageFiles } from './package-files.ts';
 
 /** A build's request holds the spec and these files, and must fit in a ConfigMap of 1 MiB. */
-const MAX_BYTES = 900 * 1024;
+export const MAX_MANIFEST_BYTES = 900 * 1024;
 
-export const USE_GIT = 'Push the project to git, and name the repository in spec.source.git';
+export const USE_GIT = 'Push the project to git, and pass --git to `sparkenv init`';
 
 /** A project's folder that records the files looked up in it, and hides sparkenv's own manifests. */
 class RecordingFolder extends FolderFiles {
@@ -33,7 +33,7 @@ class RecordingFolder extends FolderFiles {
     super(root);
     // A separate object lists the folder, so that files read only for the listing are not recorded.
     this.#folder = new FolderFiles(root, { working: true });
-    this.#hidden = readdirSync(root).filter((name) => this.#folder.has(name) && this.#isManifest(root, name));
+    this.#hidden = readdirSync(root).filter((name) => this.#folder.has(name) && isManifest(root, name));
   }
 
   override has(name: string): boolean {
@@ -49,14 +49,14 @@ class RecordingFolder extends FolderFiles {
   override keys(): MapIterator<string> {
     return this.under('.').values();
   }
+}
 
-  /** Whether the file is an earlier manifest, or the file that the shell has opened for `init > environment.yaml`. */
-  #isManifest(root: string, name: string): boolean {
-    const [file, output] = [statSync(join(root, name)), fstatSync(process.stdout.fd)];
-    if (file.dev === output.dev && file.ino === output.ino) return true;
-    if (!MANIFEST_NAME.test(name) || file.size > 2 * MAX_BYTES) return false;
-    return mentionsKind(decodeText(this.#folder.get(name) ?? Buffer.of()), KIND);
-  }
+/** Whether the file is an earlier manifest, or the file that the shell has opened for `init > environment.yaml`. */
+export function isManifest(root: string, name: string): boolean {
+  const [file, output] = [statSync(join(root, name)), fstatSync(process.stdout.fd)];
+  if (file.dev === output.dev && file.ino === output.ino) return true;
+  if (!MANIFEST_NAME.test(name) || !file.isFile() || file.size > 2 * MAX_MANIFEST_BYTES) return false;
+  return mentionsKind(decodeText(readFileSync(join(root, name))), KIND);
 }
 
 export interface ProjectFiles {
@@ -66,7 +66,7 @@ export interface ProjectFiles {
   leftOut: string[];
 }
 
-export function projectFiles(root: string, spec: Spec): ProjectFiles {
+export function projectFiles(root: string, spec: Spec, maxBytes = MAX_MANIFEST_BYTES): ProjectFiles {
   const folder = new RecordingFolder(root);
   const inputs = readInputs(spec, folder);
   refuseOutsidePaths(inputs);
@@ -78,7 +78,8 @@ export function projectFiles(root: string, spec: Spec): ProjectFiles {
   // Leaving files out may change what is read, as when a project's only code is in `examples/`. Then it takes them all.
   for (const localFiles of [filesForWheels(inputs, folder), inputs.localFiles]) {
     const names = sortedSet([...consulted, ...localFiles]);
-    checkSize(root, names, spec);
+    const sizes = names.map((name) => ({ name, size: statSync(join(root, name)).size }));
+    checkSize(sizes, maxBytes, 'the limit for a build is', () => sizeRemedy(root, spec, maxBytes));
     const needed = new Map(names.map((name) => [name, folder.get(name) ?? Buffer.of()]));
     const expected = { ...inputs, localFiles: inputs.localFiles.filter((name) => needed.has(name)) };
     if (inputHash(spec, needed, 'amd64') !== inputHash(spec, needed, 'amd64', expected)) continue;
@@ -108,18 +109,9 @@ function filesForWheels(inputs: ArchiveInputs, folder: SourceFiles): string[] {
   return inputs.localFiles.filter((name) => wanted.has(name));
 }
 
-function checkSize(root: string, names: string[], spec: Spec): void {
-  const sizes = names.map((name) => ({ name, size: statSync(join(root, name)).size }));
-  const total = sizes.reduce((sum, { size }) => sum + size, 0);
-  if (total <= MAX_BYTES) return;
-  const largest = sizes.sort((a, b) => b.size - a.size).slice(0, 3);
+function sizeRemedy(root: string, spec: Spec, maxBytes: number): string {
   const withoutProject = { ...spec, source: { ...spec.source, installProject: false } };
   const fitsWithoutProject =
-    spec.source?.installProject !== false && ifReadable(() => projectFiles(root, withoutProject));
-  throw new Failure(
-    'InvalidSource',
-    `The build needs ${formatSize(total)} of files, and a manifest holds ${formatSize(MAX_BYTES)}. ` +
-      `The largest: ${largest.map(({ name, size }) => `${name} (${formatSize(size)})`).join(', ')}. ` +
-      `${USE_GIT}${fitsWithoutProject ? ', or pass --no-install-project' : ''}.`,
-  );
+    spec.source?.installProject !== false && ifReadable(() => projectFiles(root, withoutProject, maxBytes));
+  return `${USE_GIT}${fitsWithoutProject ? ', or pass --no-install-project' : ''}.`;
 }

@@ -5,15 +5,12 @@
 import { posix } from 'node:path';
 import picomatch from 'picomatch';
 import { z } from 'zod';
-import type { SourceFiles } from '../../../api/source.ts';
-import { readToml } from '../../../dependencies/files/document.ts';
-import { textOf } from '../../../dependencies/files/text.ts';
-import { filesUnder, PROJECT_FILES } from '../../../dependencies/project/local-files.ts';
-import { NAME_BASED_BACKENDS, projectBeside } from '../../../dependencies/project/own-project.ts';
-import { normalName } from '../../../dependencies/requirements/requirement.ts';
-
-/** Any other backend, such as maturin or meson-python, has build files of its own, and is given every file. */
-const KNOWN_BACKENDS = /^(setuptools|poetry|hatchling|flit_|uv_build|pdm\.)/;
+import type { SourceFiles } from '../../api/source.ts';
+import { readToml } from '../../dependencies/files/document.ts';
+import { textOf } from '../../dependencies/files/text.ts';
+import { filesUnder, PROJECT_FILES } from '../../dependencies/project/local-files.ts';
+import { NAME_BASED_BACKENDS, PLAIN_BACKENDS, projectBeside } from '../../dependencies/project/own-project.ts';
+import { normalName } from '../../dependencies/requirements/requirement.ts';
 
 /** The files at the top of a project that backends read without being told to. */
 const READ_BY_DEFAULT =
@@ -53,7 +50,7 @@ export function packageFiles(folder: string, files: SourceFiles): string[] {
   const isNeeded = (path: string): boolean =>
     path.includes('/') ? packages.has(topOf(path)) : READ_BY_DEFAULT.test(path) && !NEVER_READ.test(path);
   return all
-    .filter((path) => !KNOWN_BACKENDS.test(backend) || isNeeded(path) || isNamed(path))
+    .filter((path) => !PLAIN_BACKENDS.test(backend) || isNeeded(path) || isNamed(path))
     .map((path) => posix.join(folder, path));
 }
 
