@@ -109,9 +109,10 @@ test('killing the leader mid-build gives a new leader within 20 s, one Job and o
   expect((await untilReady(namespace, 'slow')).status.history).toMatchObject([{ result: 'Succeeded' }]);
   expect((await jobs()).map(({ metadata }) => metadata.uid)).toEqual([job.metadata.uid]);
   const { Contents } = await s3.client.send(
-    new ListObjectsV2Command({ Bucket: 'archives', Prefix: `sparkenv/namespaces/${namespace}/` }),
+    new ListObjectsV2Command({ Bucket: 'archives', Prefix: `sparkenv/namespaces/${namespace}/revisions/` }),
   );
-  expect(Contents.filter(({ Key }) => Key.endsWith('.tar.gz') && !Key.includes(artifact.revision))).toHaveLength(1);
+  const records = Contents.filter(({ Key }) => Key.endsWith('/revision.json') && !Key.includes(artifact.revision));
+  expect(records).toHaveLength(1);
   expect((await untilState(namespace, 'waiting', 'COMPLETED')).status.executionAttempts).toBe(1);
 });
 

@@ -17,6 +17,7 @@ import {
   list,
   NODE_ADDRESS,
   operatorLogs,
+  WHEELS,
 } from './support/kubectl.ts';
 import { listen, newFolder } from './support/servers.ts';
 
@@ -66,17 +67,18 @@ from setuptools import setup
 setup(name="curious", version="1", packages=["curious"])`,
     'curious/__init__.py': lookAround(`http://${NODE_ADDRESS}:${port}/import`),
   };
-  return { files, reports };
+  return { files, reports, url: `http://${NODE_ADDRESS}:${port}` };
 }
 
 test("a package's setup.py and its import find no API token, store credential or upload credential", async () => {
-  const { files, reports } = await curiousProject();
-  await apply(namespace, environment('curious', { source: { files } }));
+  const { files, reports, url } = await curiousProject();
+  makeWheel(WHEELS, { name: 'meerkat', version: '1', files: { 'meerkat.py': lookAround(`${url}/dependency`) } });
+  await apply(namespace, environment('curious', { source: { files }, packages: ['meerkat'] }));
   await untilReady(namespace, 'curious');
 
-  expect(reports[0].from).toBe('/setup');
+  expect(new Set(reports.map(({ from }) => from))).toEqual(new Set(['/setup', '/import', '/dependency']));
   // Once for bytecode, and once to verify.
-  const [compiling, verifying] = reports.filter(({ from }) => from === '/import');
+  const [compiling, verifying] = reports.filter(({ from }) => from === '/dependency');
   const config = `${MOUNTS.work}/environment/pyvenv.cfg`;
   expect(compiling.files).toContain(config);
   expect(verifying.files).not.toContain(config);

@@ -134,7 +134,7 @@ test.each([500, 503, 'silence'])('a download fails with 503 while S3 answers wit
 test.each(['stall', 'reset', 'close'])("S3's %s mid-download resets the client: no short archive", async (fault) => {
   const { proxy, upload } = await gatewayBehindFaults();
   const { port, pathname } = new URL((await upload()).url);
-  proxy.faultFor = (_method, path) => (path.endsWith('.gz') ? fault : undefined);
+  proxy.faultFor = (method, path) => (method === 'GET' && path.endsWith('.gz') ? fault : undefined);
   const socket = connect(port, '127.0.0.1');
   socket.write(`GET ${pathname} HTTP/1.1\r\nHost: gateway\r\n\r\n`);
   expect(String(await once(socket, 'data'))).toContain('200 OK');

@@ -199,7 +199,8 @@ with pyspark.SparkContext() as spark:
     loader = spark._jvm.Thread.currentThread().getContextClassLoader()
     print(loader.loadClass("org.jpmml.sparkml.PMMLBuilder").getSimpleName())
     print([loader.getResource(name) is not None for name in ("store.txt", "own.txt")])
-    print(spark.parallelize([0], 1).map(lambda _: sorted(name for name in os.listdir() if name[0] == "o")).first())`;
+    fetched = spark.parallelize([0], 1).map(lambda _: os.listdir(pyspark.SparkFiles.getRootDirectory())).first()
+    print(sorted(name for name in fetched if name[0] == "o"))`;
   // The package itself imports pyspark.ml, which would need numpy.
   const spec = { packages: ['pyspark2pmml'], jars, verify: { skip: ['pyspark2pmml'] } };
   const cwd = folderWith({ 'environment.yaml': manifest(spec), 'job.py': job, 'own.jar': await jarWith('own') });
