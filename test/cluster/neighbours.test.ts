@@ -1,4 +1,5 @@
 // What one tenant can and cannot do to another, with room for one build at a time.
+import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
 import { CASES } from '../dependencies/past-limits.ts';
@@ -133,8 +134,12 @@ test('a suspended Job says who suspended it, has the labels of spec.build, and b
 });
 
 test('a namespace at its quota stalls, and says what to free', async () => {
-  const spec = { packages: ['wren'], source: { files: { 'job.py': '' }, scripts: ['job.py'] } };
-  await apply(tenant, environment('one-more', spec));
+  const source = { files: { 'job.py': '' }, scripts: ['job.py'] };
+  // A layer counts once, so the same packages still fit.
+  await apply(tenant, environment('same-packages', { packages: ['wren'], source }));
+  await untilReady(tenant, 'same-packages');
+  makeWheel(WHEELS, { name: 'finch', version: '1', files: { 'finch.py': '', seeds: randomBytes(600_000) } });
+  await apply(tenant, environment('one-more', { packages: ['finch'] }));
   const { message } = condition(await untilReason(tenant, 'one-more', 'LimitExceeded'), 'Stalled');
   expect(message).toContain('limits.namespaceBytes');
 });

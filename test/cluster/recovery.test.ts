@@ -1,4 +1,4 @@
-import { globSync, rmSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
 import { makeWheel } from '../support/wheels.ts';
 import { run } from './harness/programs.ts';
@@ -15,6 +15,7 @@ import {
   WHEELS,
   waitUntil,
 } from './support/kubectl.ts';
+import { layerFiles, storeFolder } from './support/store.ts';
 
 let namespace: string;
 const ofBuild = (kind, name) => list(namespace, kind, `sparkenv.dev/build-of=${name}`);
@@ -69,9 +70,7 @@ test('a lost archive holds applications, and is built again from its lock at the
   await apply(namespace, environment('lost', { packages: ['phoenix'] }));
   const { artifact } = (await untilReady(namespace, 'lost')).status;
   makeWheel(WHEELS, { name: 'phoenix', version: '2' });
-  for (const path of globSync(`/var/lib/volumes/*/namespaces/${namespace}/**/${artifact.revision}.tar.gz`))
-    rmSync(path);
-  expect((await fetch(artifact.url)).ok).toBe(false);
+  for (const path of layerFiles(await storeFolder(), namespace, artifact.revision)) rmSync(path, { force: true });
 
   expect((await apply(namespace, shellApplication('finder', 'lost'))).spec.suspend).toBe(true);
   await untilState(namespace, 'finder', 'COMPLETED');

@@ -3,7 +3,7 @@ import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node
 import { join } from 'node:path';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { ENVIRONMENT_LABEL, REVISION_ANNOTATION, REVISION_LABEL } from '../../src/api/names.ts';
-import { layerKey, requestKey, revisionKey, scanKey } from '../../src/store/layout.ts';
+import { requestKey, scanKey } from '../../src/store/layout.ts';
 import { environment, untilReady } from '../cluster/support/environments.ts';
 import {
   apply,
@@ -21,7 +21,7 @@ import {
 import { SHORT_JVM, sparkNamespace, submit } from '../cluster/support/mounted-jobs.ts';
 import { mountMethodOf, useMountMethod } from '../cluster/support/mounting.ts';
 import { outputOf, pythonPod } from '../cluster/support/pods.ts';
-import { digestAt, statusAt, storeFolder } from '../cluster/support/store.ts';
+import { digestAt, layerFiles, statusAt, storeFolder } from '../cluster/support/store.ts';
 import { makeWheel } from '../support/wheels.ts';
 
 /** The driver runs its UDF for each GET. */
@@ -58,10 +58,7 @@ async function built(name: string, version: number, job = `# ${name}`) {
   return (await untilReady(namespace, name)).status.artifact;
 }
 
-function layersOf({ revision }): string[] {
-  const { layers } = JSON.parse(readFileSync(join(store, revisionKey(namespace, revision)), 'utf8'));
-  return layers.map(({ digest }) => join(store, layerKey(namespace, digest)));
-}
+const layersOf = ({ revision }) => layerFiles(store, namespace, revision);
 
 /** Deletes the layers that the second revision does not need. */
 function loseOnly(artifact, other): void {

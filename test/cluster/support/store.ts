@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { layerKey, revisionKey } from '../../../src/store/layout.ts';
 import { get, RELEASE } from './kubectl.ts';
 
 export const STORE_CLAIM = `pvc/${RELEASE}-store`;
@@ -13,6 +14,11 @@ export const QUICK_SWEEP = '--set=sweep.interval=1s,sweep.gracePeriod=2s';
 export async function storeFolder(): Promise<string> {
   const { volumeName } = (await get(RELEASE, STORE_CLAIM)).spec;
   return (await get(RELEASE, `pv/${volumeName}`)).spec.local.path;
+}
+
+export function layerFiles(store: string, namespace: string, revision: string): string[] {
+  const { layers } = JSON.parse(readFileSync(join(store, revisionKey(namespace, revision)), 'utf8'));
+  return layers.map(({ digest }) => join(store, layerKey(namespace, digest)));
 }
 
 export async function storeFormat(): Promise<number> {
