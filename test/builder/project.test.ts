@@ -83,6 +83,18 @@ test.each([
   expect(await pins(setup('"1.2"'), { installProject: true })).toContain('own==1.2');
 });
 
+test('a project whose own code finds no compiler is told of spec.build.image', async () => {
+  const files = {
+    'setup.py': `import os, setuptools
+os.environ["CC"] = "absent-gcc"
+setuptools.setup(name="own", version="1", ext_modules=[setuptools.Extension("own", ["own.c"])])`,
+    'own.c': '',
+  };
+  expect(await failureOf(build(files, { installProject: true }))).toMatch(
+    /^PackageBuildFailed: .* It needs a compiler, absent-gcc\. Set spec\.build\.image/,
+  );
+});
+
 test('installs folders and wheels within the source', async () => {
   const [one, two] = ['one', 'two'].map((name) => makeWheel(newFolder(), { name, version: '1' }));
   const built = await build({

@@ -13,6 +13,7 @@ import {
   IMAGES,
   INDEX_URL,
   installChart,
+  kubectl,
   list,
   NODE_ADDRESS,
   WHEELS,
@@ -39,6 +40,18 @@ const builds = async () => (await list(namespace, 'jobs', 'sparkenv.dev/build-of
 beforeAll(async () => {
   developer = await newDeveloper('submit');
   namespace = developer.namespace;
+  // The role `edit` covers no Spark operator's kinds.
+  await kubectl(
+    '-n',
+    namespace,
+    'create',
+    'role',
+    'applications',
+    '--verb=*',
+    '--resource=sparkapplications.sparkoperator.k8s.io',
+  );
+  const binding = ['--role=applications', `--serviceaccount=default:${namespace}`];
+  await kubectl('-n', namespace, 'create', 'rolebinding', 'applications', ...binding);
   await useMountMethod('image volume');
   return async () => {
     await installChart();
@@ -78,7 +91,7 @@ test('a driver that cannot be scheduled, and executors that fail, are named', as
   await untilSaid(
     /An executor failed: its container \S+ ended with status 1/,
     '--conf',
-    'spark.executor.extraJavaOptions=-Xwrong',
+    'spark.executor.extraJavaOptions=-Xss1',
   );
 });
 
@@ -104,6 +117,7 @@ PyMODINIT_FUNC PyInit_native(void) { return PyModule_Create(&module); }`,
   });
   const failed = await developer.submit(folder, [], 'job.py');
   expect(failed).toMatchObject({ status: 1, stderr: expect.stringMatching(/PackageBuildFailed.*--build-image/s) });
+  expect(failed.stderr.match(/did not build/g)).toHaveLength(1);
   expect(await submit(folder, ['--build-image', IMAGES.compiler], 'job.py')).toMatch(
     /site-packages\/fast\/native.*\.so/,
   );

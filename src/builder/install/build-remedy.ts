@@ -43,6 +43,11 @@ export function gitRemedy(code: string): string {
   return ' Its setup.py runs git, and a build has no .git: write the version in it, or use setuptools-scm.';
 }
 
+/** A sentence that names the compiler, header or program that a build's output says is missing. */
+export function missingTool(output: string): string | undefined {
+  return CAUSES.flatMap(([pattern, text]) => pattern.exec(output)?.[0].replace(pattern, text) ?? [])[0];
+}
+
 /** Why a package's source did not build, and what to do. */
 export function buildRemedy(
   name: string,
@@ -50,13 +55,13 @@ export function buildRemedy(
   { libc, version }: Interpreter,
   spec: CondaSettings = {},
 ): string {
-  const cause = CAUSES.flatMap(([pattern, text]) => pattern.exec(output)?.[0].replace(pattern, text) ?? []).slice(0, 1);
+  const cause = missingTool(output);
   const old = Number(/^glibc 2\.(\d+)/.exec(libc)?.[1]) < USUAL_GLIBC;
   const binary = prebuiltAlternative(name);
   const compiled = CONDA_BUILDS.find((each) => each === name.split('==')[0]);
   const conda = compiled && condaChange([compiled], { ...spec, libc });
   return [
-    ...cause,
+    ...(cause ? [cause] : []),
     ...(old ? [`Its wheels may need a newer glibc than ${libc}.`] : []),
     ...(libc.startsWith('musl')
       ? ['The image has musl, as Alpine does: its wheels may be only for an image with glibc.']

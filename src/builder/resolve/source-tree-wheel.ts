@@ -14,7 +14,7 @@ import type { DirectReference } from '../../dependencies/requirements/direct-ref
 import { normalName } from '../../dependencies/requirements/requirement.ts';
 import { withoutUser } from '../../dependencies/urls/credentials.ts';
 import type { BuildContext } from '../context.ts';
-import { gitRemedy } from '../install/build-remedy.ts';
+import { gitRemedy, missingTool } from '../install/build-remedy.ts';
 import { buildWheel } from '../install/sdist.ts';
 import { checkoutOf } from '../source/gather.ts';
 import { whilePasswordsScrubbed } from '../source/passwords.ts';
@@ -77,10 +77,13 @@ export async function projectWheel(
     return { ...(await wheelFromTree(project, project.name ?? 'the project', context)), direct: true };
   } catch (error) {
     if (!(error instanceof Failure) || error.reason !== 'PackageBuildFailed') throw error;
-    const remedy = 'Mend it, or set source.installProject to false for its dependencies alone.';
+    const buildOutput = error.message.replace(/^.*\n/, '');
+    const missing = missingTool(buildOutput);
+    const remedy = missing
+      ? `${missing} Set spec.build.image to an image with compilers and headers.`
+      : 'Mend it, or set source.installProject to false for its dependencies alone.';
     const tree = (await treeOf(project, context.work)) ?? '';
     const cause = gitRemedy(await readFile(join(tree, 'setup.py'), 'utf8').catch(() => ''));
-    const buildOutput = error.message.replace(/^.*\n/, '');
     throw new Failure(error.reason, `The project's own package did not build.${cause} ${remedy}\n${buildOutput}`);
   }
 }

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Artifact, isZip } from '../../../api/artifact.ts';
 import { type PythonEnvironment, parseEnvironment, rebuildIsDue } from '../../../api/environment.ts';
-import { Failure, isStalled } from '../../../api/failure.ts';
+import { Failure, isStalled, Problem } from '../../../api/failure.ts';
 import { EXPIRY_ANNOTATION } from '../../../api/names.ts';
 import type { Spec } from '../../../api/spec.ts';
 import type { Condition } from '../../../api/status.ts';
@@ -12,6 +12,7 @@ import { PODS, refOf } from '../../../kube/resource.ts';
 import { runningBuild } from '../../../operator/environments/follow.ts';
 import { ENVIRONMENTS } from '../../../operator/resources.ts';
 import { readEnvironment } from '../../cluster.ts';
+import type { ProgressDisplay } from '../../progress.ts';
 import { failureOf } from '../logs/build-log.ts';
 import { PodLog } from '../logs/pod-log.ts';
 import type { Packages } from './packages.ts';
@@ -50,13 +51,22 @@ export async function builtEnvironment(sender: Sender, wanted: string | Packages
     const isUploading = ready?.reason === 'UploadNotFound' && typeof wanted !== 'string';
     if (ready?.status === 'False' && !isUploading) display.warn(`${ready.reason}: ${ready.message}`);
     const job = runningBuild(status)?.job;
-    if (job !== build?.job) build = { job, log: new PodLog(client, (_step, line) => display.stage(line)) };
+    if (job !== build?.job) build = { job, log: new PodLog(client, stagesUntilFailure(display)) };
     const [pod] = job
       ? await client.list(PODS, { namespace: account.namespace, labelSelector: `job-name=${job}` })
       : [];
     if (pod) await build?.log.catchUp(refOf(pod));
     await sleep(POLL_MS);
   }
+}
+
+/** A failed build's log ends with its failure, which is reported from the environment's status. */
+function stagesUntilFailure(display: ProgressDisplay): (step: string, line: string) => void {
+  let hasFailed = false;
+  return (_step, line) => {
+    hasFailed ||= Problem.shape.reason.safeParse(line.split(': ')[0]).success;
+    if (!hasFailed) display.stage(line);
+  };
 }
 
 /** A build's remedies name the fields of a manifest, which this user may not have. */
