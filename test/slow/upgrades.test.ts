@@ -54,7 +54,7 @@ test('a rolling upgrade from the first release may refuse an application, but lo
     untilState(namespace, 'held', 'SUSPENDED'),
   ]);
 
-  const outcomes = await admissionsDuringUpgrade(namespace, 'steady');
+  const outcomes = await admissionsDuringUpgrade(namespace, 'steady', { dryRun: false });
   const admitted = outcomes.filter((outcome) => !String(outcome).startsWith('refused:'));
   expect(admitted).toEqual([expect.stringContaining(artifact.url)]);
   expect((await untilReady(namespace, 'steady')).status).toMatchObject({ artifact, history });

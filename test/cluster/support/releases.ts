@@ -56,15 +56,22 @@ export async function upgrade(...flags: string[]): Promise<void> {
 }
 
 /**
- * Sends dry runs of an application all through an upgrade. Returns each distinct outcome: the `spark.archives` that the
- * application was admitted with, or `refused:` and the error.
+ * Sends an application all through an upgrade. Returns each distinct outcome: the `spark.archives` that the
+ * application was admitted with, or `refused:` and the error. A dry run passes unchanged where a write is refused.
  */
-export async function admissionsDuringUpgrade(namespace: string, environment: string): Promise<unknown[]> {
+export async function admissionsDuringUpgrade(
+  namespace: string,
+  environment: string,
+  { dryRun = true } = {},
+): Promise<unknown[]> {
   const connection = await Connection.open();
-  const body = shellApplication('probe', environment);
+  const probe = shellApplication('probe', environment, dryRun ? {} : { suspend: true });
+  const body = { ...probe, metadata: { ...probe.metadata, name: undefined, generateName: 'probe-' } };
   const path = collectionPath(APPLICATIONS, namespace);
   const admit = async (): Promise<unknown> => {
-    const { spec } = await (await connection.send({ method: 'POST', path, query: { dryRun: 'All' }, body })).json();
+    const query = dryRun ? { dryRun: 'All' } : {};
+    const { metadata, spec } = await (await connection.send({ method: 'POST', path, query, body })).json();
+    if (!dryRun) await (await connection.send({ method: 'DELETE', path: `${path}/${metadata.name}` })).json();
     return spec.sparkConf?.['spark.archives'];
   };
   const outcomes = new Set();
