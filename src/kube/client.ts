@@ -153,9 +153,11 @@ export class Client {
     const path = `${objectPath(PODS, pod)}/log`;
     const times = since && { timestamps: true, sinceTime: since.toISOString().replace(/\.\d+/, '') };
     const query = { container, follow: true, ...times };
-    yield* lines(
+    const unended = yield* lines(
       await this.#connection.send({ method: 'GET', path, query, accept: '*/*', deadlineMs: LOG_TIMEOUT_MS }),
     );
+    // The kubelet's own errors have no line feed either, and only a time tells the container's last words from them.
+    if (unended && since) yield unended;
   }
 
   /** Calls a Service through the API server's proxy, for callers outside the cluster's network. */
@@ -235,8 +237,11 @@ function ifMissing(error: unknown): undefined {
   if (!hasStatus(error, 404)) throw error;
 }
 
-/** Yields complete lines only. Unlike readline, it passes on the stream's error, and splits only on line feeds. */
-async function* lines(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<string> {
+/**
+ * Yields complete lines, and returns what follows the last. Unlike readline, it passes on the stream's error, and
+ * splits only on line feeds.
+ */
+async function* lines(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<string, string> {
   const decoder = new TextDecoder();
   let rest = '';
   for await (const chunk of chunks) {
@@ -245,4 +250,5 @@ async function* lines(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<string>
     rest = parts.pop() ?? '';
     yield* parts;
   }
+  return rest;
 }

@@ -69,3 +69,11 @@ test("a driver's log resumes by time, so equal lines, late lines and a rotation 
   ]);
   expect(requests.at(-1).query.sinceTime).toBe('2030-01-01T00:00:08Z');
 });
+
+test("a driver's last line is printed once, though it has no line feed", async () => {
+  const { client } = await apiServer(({ response }) => response.end('2030-01-01T00:00:01Z last words'));
+  const lines = [];
+  const log = new DriverLog(client, (line) => lines.push(line));
+  for (let pass = 0; pass < 2; pass++) await log.catchUp({ namespace: 'team', name: 'pod' }, 'driver');
+  expect(lines).toEqual(['last words']);
+});
