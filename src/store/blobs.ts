@@ -5,7 +5,7 @@ import { createGunzip } from 'node:zlib';
 import type { Logger } from 'pino';
 import type { ByteRange, RevisionFile, ServedFile } from '../api/manifest.ts';
 import { digestIn, fileKey } from './layout.ts';
-import type { Store } from './store.ts';
+import { READ_BYTES, type Store } from './store.ts';
 
 /**
  * Hashing would double the cost of a download. So a file that had its digest is trusted for this long, unless it is
@@ -68,7 +68,7 @@ export class Blobs {
     if (!blob) return false;
     const hash = createHash('sha256');
     let size = 0;
-    for await (const piece of closing(blob.body, blob.pieces?.())) {
+    for await (const piece of closing(blob.body, blob.pieces?.(bufferFor([blob])))) {
       hash.update(piece);
       size += piece.length;
     }
@@ -80,6 +80,7 @@ export class Blobs {
 
   /** The parts start at their files' first bytes. Each file is read to its end, so that it can be verified. */
   async *#joined(namespace: string, parts: (RevisionFile & ByteRange)[], signal?: AbortSignal): AsyncGenerator<Buffer> {
+    const buffer = bufferFor(parts);
     for (const part of parts) {
       const key = fileKey(namespace, part);
       const blob = await this.#store.get(key);
@@ -88,7 +89,7 @@ export class Blobs {
         throw new BadFile(`the store has lost ${key}`);
       }
       const isTrusted = this.#isTrusted(key, blob.version);
-      const pieces = closing(blob.body, blob.pieces?.(), signal);
+      const pieces = closing(blob.body, blob.pieces?.(buffer), signal);
       let position = 0;
       for await (const piece of isTrusted ? pieces : verified(pieces, part)) {
         if (position < part.end) yield piece.subarray(0, part.end - position);
@@ -114,6 +115,11 @@ export class Blobs {
     }
     return this.#trusted.get(key) === version;
   }
+}
+
+/** One buffer serves all reads of these files, since a new one costs more in page faults than a read does. */
+function bufferFor(files: { size: number }[]): Buffer {
+  return Buffer.allocUnsafe(Math.min(Math.max(1, ...files.map(({ size }) => size)), READ_BYTES));
 }
 
 /** Frees the stream when its reader stops, or when the signal aborts while the store has stalled. */

@@ -8,9 +8,12 @@ export interface Blob {
   version: string;
   /** The caller must read this stream to its end, or destroy it. */
   body: Readable;
-  /** An alternative to `body` that reuses one buffer. Each piece is valid only until the next piece is requested. */
-  pieces?(): AsyncIterable<Buffer>;
+  /** An alternative to `body` that may read into `buffer`. Each piece is valid only until the next is requested. */
+  pieces?(buffer: Buffer): AsyncIterable<Buffer>;
 }
+
+/** With Node's usual 64 KiB, a download spends most of its time between reads. */
+export const READ_BYTES = 1024 * 1024;
 
 export interface StoreEntry {
   key: string;

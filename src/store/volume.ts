@@ -3,10 +3,8 @@ import { type FileHandle, link, mkdir, open, readdir, rename, rm, rmdir, stat, w
 import { dirname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import type { ByteRange } from '../api/manifest.ts';
-import { type Blob, checkedKey, type Draft, type Store, type StoreEntry } from './store.ts';
+import { type Blob, checkedKey, type Draft, READ_BYTES, type Store, type StoreEntry } from './store.ts';
 
-/** With Node's usual 64 KiB, a download spends most of its time between reads. */
-const READ_BYTES = 1024 * 1024;
 /** The folder for writes in progress. It cannot clash with a key, because no key begins with a dot. */
 const INCOMING = '.incoming';
 /** Folders down to this depth, such as `namespaces/NAME/revisions`, are kept even when they are empty. */
@@ -33,9 +31,8 @@ export class VolumeStore implements Store {
     if (!file) return undefined;
     try {
       const { size, mtimeMs, ino } = await file.stat();
-      const highWaterMark = Math.min(size + 1, READ_BYTES);
-      const body = file.createReadStream({ highWaterMark });
-      return { size, version: `${ino}-${mtimeMs}`, body, pieces: () => piecesOf(file, highWaterMark) };
+      const body = file.createReadStream({ highWaterMark: Math.min(size + 1, READ_BYTES) });
+      return { size, version: `${ino}-${mtimeMs}`, body, pieces: (buffer) => piecesOf(file, buffer) };
     } catch (error) {
       await file.close();
       throw error;
@@ -127,9 +124,7 @@ function ifMissing(error: NodeJS.ErrnoException): undefined {
   if (error.code !== 'ENOENT') throw error;
 }
 
-/** Reads the file through one reused buffer. A new buffer for each read costs more in page faults than the read. */
-async function* piecesOf(file: FileHandle, length: number): AsyncGenerator<Buffer> {
-  const buffer = Buffer.allocUnsafe(length);
+async function* piecesOf(file: FileHandle, buffer: Buffer): AsyncGenerator<Buffer> {
   for (;;) {
     const { bytesRead } = await file.read(buffer);
     if (bytesRead === 0) return;
