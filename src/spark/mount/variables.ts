@@ -47,10 +47,13 @@ interface ListEntry {
 
 /** What a mount adds to the variables that hold lists. */
 export function listEntriesOf(mount: Mount): ListEntry[] {
+  const folder = mountPathOf(mount);
+  // classpath.jar orders the jars, and adds the image's Hadoop. Java passes over it in a revision that has none.
+  const classPath = `${folder}/classpath.jar:${folder}/jars/*`;
   return [
     { name: 'SPARK_SUBMIT_OPTS', separator: ' ', entry: submitOptions(mount) },
-    { name: 'JUPYTER_PATH', separator: ':', entry: `${mountPathOf(mount)}/jupyter` },
-    ...(mount.hasJars ? [{ name: 'SPARK_DIST_CLASSPATH', separator: ':', entry: `${mountPathOf(mount)}/jars/*` }] : []),
+    { name: 'JUPYTER_PATH', separator: ':', entry: `${folder}/jupyter` },
+    ...(mount.hasJars ? [{ name: 'SPARK_DIST_CLASSPATH', separator: ':', entry: classPath }] : []),
   ];
 }
 

@@ -355,7 +355,7 @@ describe("a driver's executors", () => {
       sparkPod('executor', optionsOf(await stored(labelledPod(), finding(ready)))),
       storeOnly,
     );
-    expect(variablesOf(executor).SPARK_DIST_CLASSPATH).toBe(`${FOLDER}/jars/*`);
+    expect(variablesOf(executor).SPARK_DIST_CLASSPATH).toBe(`${FOLDER}/classpath.jar:${FOLDER}/jars/*`);
   });
 
   test.each([
