@@ -151,8 +151,10 @@ describe('update', () => {
   });
 
   test("another webhook's defaults and spellings do not move the pin", async () => {
-    const mine = { driver: { tolerations: [{ key: 'a' }], gpu: '1024Mi' }, failureRetries: 0, arguments: [] };
-    const theirs = { driver: { cores: 1, tolerations: [{ key: 'z' }, { key: 'a', operator: 'Equal' }], gpu: '1Gi' } };
+    const sized = (sizeLimit) => ({ volumes: [{ name: 'spill', emptyDir: { sizeLimit } }] });
+    const mine = { driver: { tolerations: [{ key: 'a' }] }, ...sized('1024Mi'), failureRetries: 0, arguments: [] };
+    const tolerations = [{ key: 'z' }, { key: 'a', operator: 'Equal' }];
+    const theirs = { driver: { cores: 1, tolerations }, ...sized('1Gi') };
     const live = await stored(application(theirs), undefined, at(A));
     expect(pinOf(await stored(application(mine), live, noLookUp)).revision).toBe(A);
   });

@@ -10,39 +10,49 @@ import type { KubeflowApplication } from './schema.ts';
  */
 export function reruns(before: KubeflowApplication, after: KubeflowApplication): boolean {
   const { suspend: _suspend, timeToLiveSeconds: _ttl, ...spec } = withoutKueueEdits(before, after);
-  return !isWithin(spec, before.spec);
+  return !isWithin(spec, before.spec, '');
 }
 
-/** Whether every value in `part` is in `whole` too, at the same place. */
-function isWithin(part: unknown, whole: unknown): boolean {
+/** Whether every value in `part` is in `whole` too, at the same place. `path` has the keys that lead there, a line each. */
+function isWithin(part: unknown, whole: unknown, path: string): boolean {
   if (part === undefined || part === null || part === whole) return true;
-  if (Array.isArray(part)) return isSubsequence(part, Array.isArray(whole) ? whole : []);
+  if (Array.isArray(part)) return isSubsequence(part, Array.isArray(whole) ? whole : [], path);
   if (typeof part === 'object') {
-    return Object.entries(part).every(([key, value]) => isWithin(value, (whole as Record<string, unknown>)?.[key]));
+    return Object.entries(part).every(([key, value]) =>
+      isWithin(value, (whole as Record<string, unknown>)?.[key], `${path}\n${key}`),
+    );
   }
   // Kubeflow's webhook writes the object back through Go types, which drop zero values and respell quantities.
-  return whole === undefined ? !part : quantity(part) === quantity(whole);
+  if (whole === undefined) return !part;
+  return QUANTITY_FIELDS.some((field) => field.test(path)) && quantity(part) === quantity(whole);
 }
 
-const FACTORS: Record<string, number> = {
-  m: 1e-3,
-  k: 1e3,
-  M: 1e6,
-  G: 1e9,
-  Ki: 2 ** 10,
-  Mi: 2 ** 20,
-  Gi: 2 ** 30,
-  Ti: 2 ** 40,
-};
+/** The fields whose Go type is Quantity. `coreRequest`, `memory` and the like are strings, which Kubeflow compares as text. */
+const QUANTITY_FIELDS = [
+  /\nresources\n(limits|requests)\n.+$/,
+  /\nbatchSchedulerOptions\nresources\n.+$/,
+  /\ntemplate\nspec\noverhead\n.+$/,
+  /\nemptyDir\nsizeLimit$/,
+  /\nresourceFieldRef\ndivisor$/,
+];
 
-/** A Kubernetes quantity as a number of thousandths. Any other value is returned unchanged. */
+const DECIMAL_UNITS = ['n', 'u', 'm', '', 'k', 'M', 'G', 'T', 'P', 'E'];
+const BINARY_UNITS = ['Ki', 'Mi', 'Gi', 'Ti', 'Pi', 'Ei'];
+
+/** A Kubernetes quantity in one spelling. Any other value is returned unchanged. */
 function quantity(value: unknown): unknown {
-  const [, digits, unit] = /^(\d{1,9}(?:\.\d{1,3})?)([mkMG]|[KMGT]i)?$/.exec(String(value)) ?? [];
-  return digits ? Math.round(Number(digits) * (FACTORS[unit ?? ''] ?? 1) * 1000) : value;
+  const [, number, unit = ''] =
+    /^\+?([\d.]{1,32}(?:[eE][-+]?\d{1,2})?)([numkMGTPE]|[KMGTPE]i)?$/.exec(String(value)) ?? [];
+  if (!number) return value;
+  const factor = unit.endsWith('i')
+    ? 1024 ** (BINARY_UNITS.indexOf(unit) + 1)
+    : 1000 ** (DECIMAL_UNITS.indexOf(unit) - 3);
+  // Fewer digits than a double holds, so that its rounding errors do not count.
+  return (Number(number) * factor).toPrecision(14);
 }
 
-function isSubsequence(part: unknown[], whole: unknown[]): boolean {
+function isSubsequence(part: unknown[], whole: unknown[], path: string): boolean {
   let matched = 0;
-  for (const item of whole) if (matched < part.length && isWithin(part[matched], item)) matched++;
+  for (const item of whole) if (matched < part.length && isWithin(part[matched], item, path)) matched++;
   return matched === part.length;
 }
