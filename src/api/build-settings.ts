@@ -1,6 +1,6 @@
 /** The schema of `spec.build`, and the field types that the rest of the spec shares with it. */
 import { z } from 'zod';
-import { DURATION } from './duration.ts';
+import { Duration } from './duration.ts';
 
 // A few pod fields are restated here. Kubernetes' own pod schema would make the CRD too large for `kubectl apply`.
 
@@ -45,11 +45,7 @@ export const BuildSettings = z.strictObject({
   cacheClaim: ObjectName.optional().describe(
     'A PersistentVolumeClaim that keeps packages between builds. Builds that share one trust each other.',
   ),
-  timeout: z
-    .string()
-    .regex(DURATION, 'must be a duration such as 20m or 1h30m')
-    .default('30m')
-    .describe('How long a build may take, such as `20m` or `1h30m`.'),
+  timeout: Duration.default('30m').describe('How long a build may take, such as `20m` or `1h30m`.'),
   resources: Resources.optional().describe("CPU, memory and ephemeral storage for the build. Default: the chart's."),
   securityContext: SecurityContext.optional().describe(
     "Who the build runs as. Default: the chart's, user and fsGroup 185.",

@@ -1,5 +1,6 @@
 /** Generates the CustomResourceDefinition from the zod schema. */
 import { z } from 'zod';
+import { DURATION } from './duration.ts';
 import { PythonEnvironment } from './environment.ts';
 import { GROUP, KIND, PLURAL, VERSION } from './names.ts';
 
@@ -9,6 +10,8 @@ type JsonSchema = Record<string, unknown>;
 function makeStructural(node: JsonSchema): void {
   if (node.additionalProperties === false) delete node.additionalProperties;
   delete node.propertyNames;
+  // Its rule checks the same, and explains itself in words.
+  if (node.pattern === DURATION.source) delete node.pattern;
   if (node['x-kubernetes-int-or-string']) node.anyOf = [{ type: 'integer' }, { type: 'string' }];
   if (node.maximum === Number.MAX_SAFE_INTEGER) delete node.maximum;
   if (node.minimum === Number.MIN_SAFE_INTEGER) delete node.minimum;

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { Format } from './artifact.ts';
 import { BuildSettings, Image, Reference } from './build-settings.ts';
 import { Data } from './data.ts';
-import { DURATION, durationSeconds } from './duration.ts';
+import { DURATION, Duration, durationSeconds, IS_DURATION } from './duration.ts';
 import { withRule } from './rule.ts';
 import { Source } from './source.ts';
 
@@ -56,9 +56,9 @@ const Variables = withRule(
   },
 );
 
-const Refresh = withRule(z.string().max(18).regex(DURATION, 'must be a duration such as 30m or 24h'), {
-  cel: "duration(self) >= duration('1m')",
-  holds: (duration) => durationSeconds(duration) >= 60,
+const Refresh = withRule(Duration, {
+  cel: `!${IS_DURATION} || duration(self) >= duration('1m')`,
+  holds: (duration) => !DURATION.test(duration) || durationSeconds(duration) >= 60,
   message: 'must be at least 1m',
 });
 

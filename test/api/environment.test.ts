@@ -25,8 +25,19 @@ test.each([
     'spec.indexes[0].url: must be an http(s) URL with no password',
   ],
   [{ build: { timeout: '5 minutes' } }, 'spec.build.timeout: must be a duration'],
+  [{ build: { timeout: '0h0m0s' } }, 'spec.build.timeout: must be a duration above zero'],
+  [{ refresh: '1d' }, /spec.refresh: must be a duration .* For a day, write 24h$/],
 ])('%j is refused', (spec, message) => {
   expect(() => environment(spec)).toThrow(message);
+});
+
+test.each([
+  ['24h0m0s', 86_400],
+  ['0h30m', 1800],
+  ['1h05m', 3900],
+])('%s is a duration', (duration, seconds) => {
+  const { refresh, build } = environment({ refresh: duration, build: { timeout: duration } }).spec;
+  expect([refresh, build.timeout].map(durationSeconds)).toEqual([seconds, seconds]);
 });
 
 test('durations and sizes', () => {

@@ -28,6 +28,18 @@ test.each([
   await expect(dryRun(spec)).rejects.toThrow(message);
 });
 
+test.each([
+  ['refresh', (refresh) => ({ refresh })],
+  ['build.timeout', (timeout) => ({ build: { timeout } })],
+])('%s takes a duration as Go prints it, and explains any other in words', async (_, field) => {
+  expect((await dryRun({ packages: ['a'], ...field('24h0m0s') })).spec).toMatchObject(field('24h0m0s'));
+  for (const duration of ['1d', '0s', 'daily']) {
+    const { message } = await dryRun({ packages: ['a'], ...field(duration) }).catch((error) => error);
+    expect(message).toContain('For a day, write 24h');
+    expect(message).not.toMatch(/\[hms]|evaluating|at least/);
+  }
+});
+
 test('a name must fit the label that refers to it', async () => {
   await expect(dryRun({ packages: ['a'] }, 'a'.repeat(64))).rejects.toThrow('63 characters');
 });

@@ -440,10 +440,11 @@ spec:
                 refresh:
                   description: "How often to build again, such as `24h`, to follow a git branch, an image tag and unpinned packages. Default: never."
                   type: string
-                  maxLength: 18
-                  pattern: ^([1-9][0-9]{0,4}[hms]){1,3}$
+                  maxLength: 64
                   x-kubernetes-validations:
-                    - rule: duration(self) >= duration('1m')
+                    - rule: self.matches('^(0[hms]){0,2}[1-9][0-9]{0,4}[hms]([0-9]{1,5}[hms]){0,2}$')
+                      message: must be a duration above zero in whole hours, minutes and seconds, such as 1h30m. For a day, write 24h
+                    - rule: "!self.matches('^(0[hms]){0,2}[1-9][0-9]{0,4}[hms]([0-9]{1,5}[hms]){0,2}$') || duration(self) >= duration('1m')"
                       message: must be at least 1m
                 historyLimit:
                   description: "How many earlier revisions are kept, to roll back to. Default: 5."
@@ -472,7 +473,10 @@ spec:
                       default: 30m
                       description: How long a build may take, such as `20m` or `1h30m`.
                       type: string
-                      pattern: ^([1-9][0-9]{0,4}[hms]){1,3}$
+                      maxLength: 64
+                      x-kubernetes-validations:
+                        - rule: self.matches('^(0[hms]){0,2}[1-9][0-9]{0,4}[hms]([0-9]{1,5}[hms]){0,2}$')
+                          message: must be a duration above zero in whole hours, minutes and seconds, such as 1h30m. For a day, write 24h
                     resources:
                       description: "CPU, memory and ephemeral storage for the build. Default: the chart's."
                       type: object
