@@ -25,9 +25,10 @@ spec:
   chart:
     spec:
       chart: ./charts/sparkenv
+      reconcileStrategy: Revision # by default, Flux takes a changed chart only if its version has changed too
       sourceRef:
         kind: GitRepository
         name: sparkenv
   values:
     image:
-      repository: registry.example.com/sparkenv
+      repository: registry.example.com/sparkenv # the tag is the chart's appVersion: push it before the chart changes

@@ -1,0 +1,14 @@
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { parseAllDocuments } from 'yaml';
+import manifest from '../../package.json' with { type: 'json' };
+
+test('the HelmRelease follows each commit of the chart', () => {
+  const objects = parseAllDocuments(readFileSync('examples/flux/sparkenv.yaml', 'utf8')).map((each) => each.toJS());
+  expect(objects.find(({ kind }) => kind === 'HelmRelease').spec.chart.spec.reconcileStrategy).toBe('Revision');
+});
+
+test.each(['README.md', 'docs/getting-started.md'])('%s pushes the tag that the chart pulls', (page) => {
+  const tags = readFileSync(page, 'utf8').match(/(?<=\/sparkenv:)\S+/g);
+  expect([...new Set(tags)]).toEqual([manifest.version]);
+});
