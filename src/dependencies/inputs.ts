@@ -51,11 +51,12 @@ export function readInputs(spec: Spec, files: SourceFiles, folder = '.'): Archiv
   // A Map holds names that a user typed. Names from a real folder are always valid, and listing them all is slow.
   if (files instanceof Map) checkPaths(files);
   const source = spec.source && sourceAt(folder, spec.source);
-  const read = source ? fitStoredLock(readDependencies(source, files), spec) : noDependencies();
-  if (read.conda) checkCondaFormat(spec, read.conda.file);
   const added = boundedFlatMap([...(spec.packages ?? []).entries()], 'spec.packages', readPackage).map((each) =>
     folder === '.' ? each : fromFolder(folder, each),
   );
+  const suppliesPackages = added.some(({ path }) => path !== undefined);
+  const read = source ? fitStoredLock(readDependencies(source, files, suppliesPackages), spec) : noDependencies();
+  if (read.conda) checkCondaFormat(spec, read.conda.file);
   // An exported requirements file may start with `-e .`. That line is dropped if `installProject` is false and the
   // source has no project.
   const isListAlone = spec.source?.installProject === false && !isProject('.', files);
@@ -71,7 +72,7 @@ export function readInputs(spec: Spec, files: SourceFiles, folder = '.'): Archiv
     files,
     scripts.map((path) => posix.join(folder, path)),
   );
-  const chosen = source && chooseFile(source, files);
+  const chosen = source && chooseFile(source, files, suppliesPackages);
   if (chosen && /(^|\/)(pyproject\.toml|uv\.lock)$/.test(chosen.entry)) {
     refuseMembersFromIndex(dependencies, beside(chosen.file, 'pyproject.toml'), files);
     const isEmpty = dependencies.requirements.length === 0 && !project && scripts.length === 0;

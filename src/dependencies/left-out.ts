@@ -9,14 +9,17 @@ import { beside } from './files/paths.ts';
 import type { ArchiveInputs } from './inputs.ts';
 import { hasPixiTable } from './pixi/manifest.ts';
 import { ownProject, projectBeside } from './project/own-project.ts';
-import { type ChosenFile, chooseFile, LOCK_NAMES } from './readers.ts';
+import { type ChosenFile, chooseFile, dependencyFileInWrongCase, LOCK_NAMES } from './readers.ts';
 import { workspaceRootOf } from './uv/workspace.ts';
 
 export function leftOutWarnings(source: Source, files: SourceFiles, inputs: ArchiveInputs): string[] {
-  const chosen = chooseFile(source, files);
+  // The inputs were read, so a source with no dependency file has a reason to lack one.
+  const chosen = chooseFile(source, files, true);
   // A script that lists its own dependencies is not part of the project around it.
   if (inputs.entryScript) return [];
+  const misnamed = chosen ? undefined : dependencyFileInWrongCase(files);
   return [
+    ...(misnamed ? [misnamed] : []),
     ...unusedLocks(chosen?.file ?? '.', inputs.conda?.file ?? chosen?.entry, files),
     ...(inputs.conda ? [] : unlockedPixi(chosen, files)),
     ...(chosen?.isList && source.installProject === undefined ? ownPackage(chosen.entry, files, inputs) : []),

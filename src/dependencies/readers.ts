@@ -14,7 +14,7 @@ import { readEnvironmentFile } from './conda/environment.ts';
 import { isExplicitList, readExplicitList } from './conda/explicit.ts';
 import { type Dependencies, noDependencies } from './dependencies.ts';
 import { readToml } from './files/document.ts';
-import { describeFiles, sourcePath } from './files/paths.ts';
+import { beside, describeFiles, renameAdvice, sourcePath, wrongCase } from './files/paths.ts';
 import { textOf } from './files/text.ts';
 import { isPdmLock, readPdmLock } from './pdm/lock.ts';
 import { readRequirementsFile } from './pip/requirements-file.ts';
@@ -124,6 +124,8 @@ const READERS: Reader[] = [
   { defaultNames: ['pixi.toml'], paths: /(^|\/)pixi\.toml$/, read: refuseUnlockedPixi, isLastResort: true },
 ];
 
+const DEFAULT_NAMES = READERS.flatMap(({ defaultNames }) => defaultNames);
+
 const EXAMPLES = 'requirements.txt, pyproject.toml, setup.py, Pipfile or environment.yml';
 
 /** The locks that a reader would take, by their usual names. */
@@ -139,17 +141,17 @@ export interface ChosenFile {
   isList: boolean;
 }
 
-/** A source that only supplies scripts need not have a dependency file. */
-export function chooseFile(source: Source, files: SourceFiles): ChosenFile | undefined {
-  const file = source.file === undefined ? detectFile(source, files) : namedFile(source.file, files);
+/** A source need not have a dependency file if it has scripts, or if `suppliesPackages` that `spec.packages` names. */
+export function chooseFile(source: Source, files: SourceFiles, suppliesPackages = false): ChosenFile | undefined {
+  const file = source.file === undefined ? detectFile(source, files, suppliesPackages) : namedFile(source.file, files);
   if (file === undefined) return undefined;
   const entry = workspaceLockOf(file, files) ?? lockBeside(file, files) ?? file;
   return { file, entry, isList: readerOf(entry, files).isList ?? false };
 }
 
 /** Reads a source's dependency file. */
-export function readDependencies(source: Source, files: SourceFiles): Dependencies {
-  const chosen = chooseFile(source, files);
+export function readDependencies(source: Source, files: SourceFiles, suppliesPackages = false): Dependencies {
+  const chosen = chooseFile(source, files, suppliesPackages);
   if (!chosen) return noDependencies();
   const { file, entry, isList } = chosen;
   const reader = readerOf(entry, files);
@@ -183,6 +185,11 @@ export function workspaceAbove(folder: string, file: string | undefined, files: 
 
 export function hasDependencyFile(files: SourceFiles): boolean {
   return firstFileIn('.', files, READERS) !== undefined;
+}
+
+/** Says so if the source has a file that would be detected, but for the case of its name. */
+export function dependencyFileInWrongCase(files: SourceFiles): string | undefined {
+  return wrongCase(DEFAULT_NAMES, files);
 }
 
 /** Whether a file's name alone shows that it is a conda file. */
@@ -219,6 +226,9 @@ function readerOf(entry: string, files: SourceFiles): Reader {
   const reader =
     READERS.find(({ matchesText }) => matchesText?.(text)) ?? READERS.find(({ paths }) => paths.test(entry));
   if (reader) return reader;
+  const name = posix.basename(entry).toLowerCase();
+  const usual = beside(entry, DEFAULT_NAMES.find((each) => each.toLowerCase() === name) ?? name);
+  if (READERS.some(({ paths }) => paths.test(usual))) throw new Failure('InvalidSource', renameAdvice(entry, usual));
   throw new Failure('InvalidSource', `${entry} is not a kind of file that sparkenv reads. Use one like ${EXAMPLES}.`);
 }
 
@@ -240,11 +250,14 @@ function namedFile(file: string, files: SourceFiles): string {
   throw new Failure('InvalidSource', `source.file names ${file}, which is not in the source. ${describeFiles(files)}`);
 }
 
-function detectFile(source: Source, files: SourceFiles): string | undefined {
+function detectFile(source: Source, files: SourceFiles, suppliesPackages: boolean): string | undefined {
   const found = firstFileIn('.', files);
   if (found || source.scripts?.length) return found;
   const lastResort = firstFileIn('.', files, READERS);
   if (lastResort) return lastResort;
+  const misnamed = dependencyFileInWrongCase(files);
+  if (misnamed) throw new Failure('InvalidSource', misnamed);
+  if (suppliesPackages && !source.extras?.length && !source.groups?.length) return undefined;
   const message = files.has('pyproject.toml')
     ? 'pyproject.toml declares no dependencies. Add a [project] table, or name another file.'
     : `The source has no ${EXAMPLES}. Add one, or name the file. ${describeFiles(files)}`;

@@ -57,7 +57,8 @@ export function parseDocument<Data>(
   } catch (error) {
     if (!(error instanceof TomlError || error instanceof SyntaxError)) throw error;
     const { line, fault } = syntaxFault(error, text);
-    throw invalidAt({ file, line }, `${fault}. ${remedy}`);
+    const pasted = pastingFault(text.split('\n')[line - 1] ?? '');
+    throw invalidAt({ file, line }, pasted ? `${fault}. ${pasted}` : `${fault}. ${remedy}`);
   }
   let lines: KeyLines | undefined;
   const at = (...path: PropertyKey[]): Origin => {
@@ -69,6 +70,23 @@ export function parseDocument<Data>(
   if (result.success) return { data: result.data, at, find: (wanted) => ({ file, line: lineWith(wanted, text) }) };
   const { path = [], message = '' } = result.error.issues[0] ?? {};
   throw invalidAt(at(...path), `cannot read ${path.join('.') || 'the file'} (${message}). ${remedy}`);
+}
+
+/** What copying from a web page, a chat or a word processor leaves in a file. */
+const PASTING_FAULTS: [RegExp, string][] = [
+  [/^\s*(```|~~~)/, 'The line is a Markdown code fence. Remove it, and any other fence.'],
+  [/[\u00A0\u2007\u202F]/, 'The line has a non-breaking space. Replace each with a plain space.'],
+  [
+    /[\u200B-\u200F\u2060\uFEFF]/,
+    'The line has an invisible character, such as a zero-width space. Type the line again.',
+  ],
+  [/[\u2018\u2019\u201C-\u201E]/, 'The line has a curly quote. Replace each with a straight one.'],
+];
+
+function pastingFault(line: string): string | undefined {
+  // Within a string or a comment, these characters are valid.
+  const syntax = line.replace(/"[^"]*"|'[^']*'|#.*/g, '');
+  return PASTING_FAULTS.find(([pattern]) => pattern.test(syntax))?.[1];
 }
 
 function syntaxFault(error: TomlError | SyntaxError, text: string): { line: number; fault: string } {

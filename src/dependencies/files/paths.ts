@@ -39,6 +39,18 @@ export function checkPaths(files: SourceFiles): void {
   }
 }
 
+/** If one of `paths` is missing only because the source spells it in another case, says how to fix that. */
+export function wrongCase(paths: string[], files: SourceFiles): string | undefined {
+  const missing = new Map(paths.filter((path) => !files.has(path)).map((path) => [path.toLowerCase(), path]));
+  const found = [...files.keys()].find((path) => missing.has(path.toLowerCase()));
+  return found && renameAdvice(found, missing.get(found.toLowerCase()) ?? '');
+}
+
+/** The file is not simply read under its usual name, since uv, pip and build backends would not find it. */
+export function renameAdvice(path: string, usual: string): string {
+  return `${path} is not read, because the case of a file's name matters on Linux. Rename it to ${usual}.`;
+}
+
 /** A sentence for an error message that lists the first few files of the source. */
 export function describeFiles(files: { keys(): Iterable<string> }): string {
   const names = [...files.keys()].sort();

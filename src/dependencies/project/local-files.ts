@@ -3,7 +3,7 @@ import { posix } from 'node:path';
 import type { SourceFiles } from '../../api/source.ts';
 import { allPackagesIn, type Dependencies, type WheelFolder } from '../dependencies.ts';
 import { invalidAt, type Origin } from '../files/origin.ts';
-import { folderPath } from '../files/paths.ts';
+import { folderPath, wrongCase } from '../files/paths.ts';
 import { DISTRIBUTION_FILE, type DirectReference, formatReference } from '../requirements/direct-reference.ts';
 import { sortedSet } from '../requirements/requirement.ts';
 
@@ -65,6 +65,11 @@ function findPackage(path: string, origin: Origin, files: SourceFiles): string {
   const isFile = DISTRIBUTION_FILE.test(path);
   const found = candidatePaths(path, origin).find((each) => (isFile ? files.has(each) : isProject(each, files)));
   if (found) return found;
+  const wanted = candidatePaths(path, origin).flatMap((each) =>
+    isFile ? each : PROJECT_FILES.map((name) => posix.join(each, name)),
+  );
+  const misnamed = wrongCase(wanted, files);
+  if (misnamed) throw invalidAt(origin, misnamed);
   const missing = isFile ? `file ${path}` : `pyproject.toml or setup.py in "${path}"`;
   const otherwise = path === '.' ? 'set source.installProject to false' : 'name a package in an index';
   throw invalidAt(origin, `the source has no ${missing}. Add it to the source, or ${otherwise}.`);
