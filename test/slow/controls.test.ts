@@ -68,10 +68,9 @@ test('a rebuild resolves afresh and reads a moved image tag, or else uses the co
   expect(second.history.map(({ cause }) => cause)).toEqual(['RebuildRequested', 'Created']);
 
   registry.close();
-  expect((await rebuild('fresh', 'two')).history.slice(0, 2)).toMatchObject([
-    { result: 'Succeeded' },
-    { reason: 'ImagePullFailed' },
-  ]);
+  const third = await rebuild('fresh', 'two');
+  expect(third.history.slice(0, 2).map(({ result }) => result)).toEqual(['Succeeded', 'Superseded']);
+  expect(third.warnings).toContainEqual(expect.stringContaining('tag was not checked'));
 });
 
 test('a suspended environment builds nothing until it is resumed', async () => {

@@ -11,6 +11,8 @@ import { podMetadata } from './pod-metadata.ts';
 const KEEP_FINISHED_SECONDS = 3 * 24 * 3600;
 /** Marks a Job whose deadline is the administrator's cap. Raising `spec.build.timeout` would not help it. */
 export const CAPPED_ANNOTATION = `${GROUP}/timeout-capped`;
+/** Marks a Job that takes the node's copy of its image, because the Job before it could not pull the image. */
+export const UNCHECKED_ANNOTATION = `${GROUP}/tag-unchecked`;
 
 function ownedBy(
   apiVersion: string,
@@ -34,7 +36,10 @@ export function buildJob(
       name: plan.name,
       namespace: metadata.namespace,
       labels,
-      annotations: capped ? { [CAPPED_ANNOTATION]: timeoutCap } : undefined,
+      annotations: {
+        ...(capped && { [CAPPED_ANNOTATION]: timeoutCap }),
+        ...(plan.pull === 'IfNotPresent' && { [UNCHECKED_ANNOTATION]: 'true' }),
+      },
       ownerReferences: ownedBy(API_VERSION, KIND, metadata),
     },
     spec: {

@@ -55,6 +55,7 @@ export function launchBuild(
   build: Build,
   resolved: ResolvedSpec,
   context: OperatorContext,
+  usesNodeImage = false,
 ): Promise<Problem | undefined> {
   const { environment, files, architecture, inputHash } = resolved;
   const { metadata, spec, status } = environment;
@@ -67,7 +68,8 @@ export function launchBuild(
     const locks = isLost ? { lock, commit: status.commit } : { previousLock: lock };
     const request = { name, spec, files, architecture, ...chartSettings(context), ...locks };
     const previous = !isLost && last?.lockUrl ? posix.dirname(last.lockUrl) : undefined;
-    return { environment, request, inputHash, pull: alwaysPulls(build), previous };
+    const pull = alwaysPulls(build, resolved) ? 'Always' : undefined;
+    return { environment, request, inputHash, pull: usesNodeImage ? 'IfNotPresent' : pull, previous };
   };
   return launch({ namespace, name: build.job ?? '' }, prepare, context);
 }

@@ -22,8 +22,8 @@ export interface PodPlan {
   architecture: Architecture;
   gatewayUrl: string;
   config: BuildConfig;
-  /** Whether to pull the image even if the node has it, in case its tag has moved. */
-  pull?: boolean;
+  /** `Always` checks whether a tag has moved. `IfNotPresent` takes the node's copy once that has failed, even of `latest`. */
+  pull?: 'Always' | 'IfNotPresent' | undefined;
   /** The gateway's folder of the revision whose layers the build may reuse. */
   previous?: string | undefined;
   /** The URL of `spec.source.upload`. */
@@ -52,12 +52,13 @@ export function buildPod(plan: PodPlan): V1PodSpec {
   const ownImage = { image: config.image, imagePullPolicy: config.imagePullPolicy };
   const claimName = spec.build.cacheClaim;
   const home = { name: 'HOME', value: MOUNTS.scratch };
+  // A digest cannot move, so it needs no registry.
+  const pulled = (image: string): Partial<V1Container> => ({
+    image,
+    imagePullPolicy: image.includes('@') ? undefined : pull,
+  });
   // HOME is not set for the Spark image, so that verification sees the home that a job will have.
-  const sparkImage = {
-    image: spec.image,
-    imagePullPolicy: pull ? 'Always' : undefined,
-    workingDir: MOUNTS.scratch,
-  };
+  const sparkImage = { ...pulled(spec.image), workingDir: MOUNTS.scratch };
   const cache = claimName ? [writable('cache')] : [];
   // Jars are fetched in the Spark image, which has Java and Ivy: by inspect if there is one, or else by build.
   const fetchesJars = hasCoordinates(spec);
@@ -112,7 +113,7 @@ export function buildPod(plan: PodPlan): V1PodSpec {
       ...(spec.build.image ? [inspect] : []),
       container('build', MOUNTS.tools, {
         ...sparkImage,
-        image: spec.build.image ?? spec.image,
+        ...pulled(spec.build.image ?? spec.image),
         env: networkVariables(config),
         envFrom: [
           ...packageSecrets(spec, config),

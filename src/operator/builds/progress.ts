@@ -4,7 +4,7 @@ import type { ArchiveFacts } from '../../api/artifact.ts';
 import type { Problem } from '../../api/failure.ts';
 import { REBUILD_ANNOTATION } from '../../api/names.ts';
 import { POD_STEPS, type PodStep } from '../../builder/pod/contract.ts';
-import { CAPPED_ANNOTATION } from './job.ts';
+import { CAPPED_ANNOTATION, UNCHECKED_ANNOTATION } from './job.ts';
 import { obstacle, suspension } from './obstacles.ts';
 import { reportOf } from './report.ts';
 
@@ -14,7 +14,7 @@ export type BuildProgress =
   | { state: 'pending'; idleSince?: Date }
   | { state: 'running'; step: string; idleSince?: Date }
   /** It cannot start, but Kubernetes keeps trying. */
-  | { state: 'blocked'; problem: Problem; idleSince?: Date }
+  | { state: 'blocked'; problem: Problem; idleSince?: Date; usesNodeImage?: boolean }
   | { state: 'failed'; problem: Problem }
   | { state: 'succeeded'; facts: ArchiveFacts; warnings: string[]; imageDigest?: string; commit?: string };
 
@@ -25,10 +25,15 @@ export interface BuildObjects {
   refusal?: string;
 }
 
+const TAG_UNCHECKED =
+  "The image's tag was not checked, because the node could not pull it. So the build may have used an older copy on the node. " +
+  `To check the tag, fix the node's access to the registry or spec.imagePullSecrets, and give the annotation ${REBUILD_ANNOTATION} a new value.`;
+
 export function progressOf({ job, pod, refusal }: BuildObjects, now: Date): BuildProgress {
   if (!job) return { state: 'pending' };
   const containers = [...(pod?.status?.initContainerStatuses ?? []), ...(pod?.status?.containerStatuses ?? [])];
-  const succeeded = success(containers);
+  const usesNodeImage = job.metadata?.annotations?.[UNCHECKED_ANNOTATION] ? true : undefined;
+  const succeeded = success(containers, usesNodeImage ? [TAG_UNCHECKED] : []);
   if (succeeded) return succeeded;
   const idleSince = idleSinceOf(job, containers);
   // Suspending a Job deletes its pod, which would otherwise look like a failure.
@@ -37,7 +42,7 @@ export function progressOf({ job, pod, refusal }: BuildObjects, now: Date): Buil
   const problem = failure(job, pod, containers, now);
   if (problem) return { state: 'failed', problem };
   const blocked = obstacle(pod, containers, refusal);
-  if (blocked) return { state: 'blocked', problem: blocked, idleSince };
+  if (blocked) return { state: 'blocked', problem: blocked, idleSince, usesNodeImage };
   const step = containers.findLast(({ state }) => state?.running ?? state?.terminated)?.name;
   return step ? { state: 'running', step, idleSince } : { state: 'pending', idleSince };
 }
@@ -51,12 +56,14 @@ function idleSinceOf(job: V1Job, containers: V1ContainerStatus[]): Date | undefi
   return since && new Date(since);
 }
 
-function success(containers: V1ContainerStatus[]): BuildProgress | undefined {
+function success(containers: V1ContainerStatus[], jobWarnings: string[]): BuildProgress | undefined {
   const named = (step: PodStep): V1ContainerStatus | undefined => containers.find(({ name }) => name === step);
   const upload = named('upload');
   const { facts } = reportOf(upload);
   if (upload?.state?.terminated?.exitCode !== 0 || !facts) return undefined;
-  const warnings = [...new Set(containers.flatMap((container) => reportOf(container).warnings ?? []))];
+  const warnings = [
+    ...new Set([...jobWarnings, ...containers.flatMap((container) => reportOf(container).warnings ?? [])]),
+  ];
   return {
     state: 'succeeded',
     facts,

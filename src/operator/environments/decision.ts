@@ -39,7 +39,8 @@ export type Decision =
   | { action: 'reject'; problem: Problem }
   | { action: 'publish'; how: 'Succeeded'; inputs: BuildInputs; built: StoredBuild }
   | { action: 'publish'; how: 'Reused'; inputs: BuildInputs; built: StoredBuild; cause: string }
-  | { action: 'start'; inputs: BuildInputs; cause: string }
+  /** With `usesNodeImage`, it takes the place of the running build, which cannot pull its image. */
+  | { action: 'start'; inputs: BuildInputs; cause: string; usesNodeImage?: true }
   /** A build is due, and too many are running. */
   | { action: 'queue'; limits: BuildLimits }
   /** A build is under way. */

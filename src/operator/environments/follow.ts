@@ -7,17 +7,18 @@ export function runningBuild({ history }: Status): Build | undefined {
   return history?.[0]?.result === 'Running' ? history[0] : undefined;
 }
 
-/** A rebuild pulls the image, in case its tag has moved. Its retries do not, since some nodes can reach no registry. */
-export function alwaysPulls({ cause, attempt = 1 }: Build): boolean {
-  return cause === 'RebuildRequested' || (cause === 'Refresh' && attempt === 1);
+/** A rebuild or a refresh pulls the image, in case its tag has moved. */
+export function alwaysPulls({ cause }: Build, { rebuild }: BuildInputs): boolean {
+  return Boolean(rebuild?.due) || cause === 'Refresh';
 }
 
 export function follow(build: Build, progress: NonNullable<ObservedState['progress']>, inputs: BuildInputs): Decision {
   if (progress.state === 'succeeded') return { action: 'publish', how: 'Succeeded', inputs, built: progress.built };
   if (progress.state === 'failed') return { action: 'fail', problem: rootCause(progress.problem, build) };
-  if (progress.state === 'blocked' && progress.problem.reason === 'ImagePullFailed' && alwaysPulls(build)) {
-    const message = `${progress.problem.message}. The next try uses the node's copy, if it has one.`;
-    return { action: 'fail', problem: { ...progress.problem, message } };
+  const cannotPull = progress.state === 'blocked' && progress.problem.reason === 'ImagePullFailed';
+  if (cannotPull && !progress.usesNodeImage && alwaysPulls(build, inputs)) {
+    // Some nodes have the image and can reach no registry. A pod's pull policy is fixed, so it takes another Job.
+    return { action: 'start', inputs, cause: build.cause, usesNodeImage: true };
   }
   return { action: 'follow', progress };
 }

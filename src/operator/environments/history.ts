@@ -67,7 +67,9 @@ export function historyAfter(
       const build = next(decision);
       // A background build keeps its cause when it is tried again.
       const isRetry = build.cause === 'Retry' || (build.cause === last?.cause && isBackground(build) && last.retryAt);
-      const attempt = isRetry ? (last?.attempt ?? 1) + 1 : 1;
+      const tries = last?.attempt ?? 1;
+      const nextAttempt = isRetry ? tries + 1 : 1;
+      const attempt = decision.usesNodeImage ? tries : nextAttempt;
       return [{ ...build, result: 'Running', attempt, job: jobName(owner, build.number, build.key) }, ...superseded];
     }
     case 'publish': {

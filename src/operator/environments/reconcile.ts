@@ -14,6 +14,7 @@ import { decide } from './decide.ts';
 import type { Decision } from './decision.ts';
 import { untilExpiry } from './expiry.ts';
 import { runningBuild } from './follow.ts';
+import { largeEnvEvents, withLargeEnvWarning } from './large-env.ts';
 import { observe } from './observe.ts';
 import { type ResolvedSpec, resolveSpec } from './resolve-spec.ts';
 import { needsSlot, restoreSlot, type Slots } from './slots.ts';
@@ -60,16 +61,17 @@ export async function reconcile(
   const spec = 'reason' in resolved ? undefined : resolved.environment.spec;
   const gateway = (object.spec as Spec | undefined)?.source?.upload && context.gatewayUrl;
   const subject = { name: ref.name, uid: object.metadata?.uid ?? '', spec, gateway };
-  const status = await withLosses(object, statusAfter(observed, decision, subject, now), resolved, slots, context, now);
+  const decided = withLargeEnvWarning(statusAfter(observed, decision, subject, now), subject);
+  const status = await withLosses(object, decided, resolved, slots, context, now);
   let saved = await save(object, observed.status, status, context);
   await removeOldJobs(jobs, status, context);
 
   const build = runningBuild(status);
   if (!wantsSlot) slots.free(key);
   if (build && !('reason' in resolved) && isUnstarted(decision)) {
-    const problem = await launchBuild(build, resolved, context);
+    const problem = await launchBuild(build, resolved, context, decision.action === 'start' && decision.usesNodeImage);
     const after = problem && statusAfter({ ...observed, status }, { action: 'fail', problem }, subject, now);
-    if (after) saved = await save(saved, status, after, context);
+    if (after) saved = await save(saved, status, withLargeEnvWarning(after, subject), context);
   }
   const restore = runningRestore(status);
   const problem = restore && (await launchRestore(restore, object, resolved, sources, context));
@@ -106,7 +108,11 @@ async function save(
   if (isDeepStrictEqual(object.status, status)) return { ...object, status };
   const saved = await context.client.replaceStatus(ENVIRONMENTS, { ...object, status });
   for (const build of buildsEnded(before, status)) context.metrics.buildEnded(build);
-  for (const event of [...lossEvents(before, status), ...eventsBetween(before, status)]) {
+  for (const event of [
+    ...lossEvents(before, status),
+    ...largeEnvEvents(before, status),
+    ...eventsBetween(before, status),
+  ]) {
     context.log[event.reason === 'ArchiveLost' ? 'warn' : 'info'](
       { environment: keyOf(object), reason: event.reason },
       event.message,

@@ -6,6 +6,7 @@ import { createHash } from 'node:crypto';
 import { durationSeconds } from '../../api/duration.ts';
 import type { PythonEnvironment } from '../../api/environment.ts';
 import type { Build, Status } from '../../api/status.ts';
+import { LARGE_ENV_WARNING } from './large-env.ts';
 
 /** Each environment's period is longer by its own share of this, so that those created together drift apart. */
 const MAX_JITTER = 0.1;
@@ -45,5 +46,5 @@ export function failureNotice({ cause, result, reason, message }: Build): string
 
 /** The warnings of the artifact's own build, which `status.warnings` lists after the notice. */
 export function buildWarnings({ warnings, notice }: Status): string[] | undefined {
-  return warnings?.filter((each) => each !== notice);
+  return warnings?.filter((each) => each !== notice && each !== LARGE_ENV_WARNING);
 }

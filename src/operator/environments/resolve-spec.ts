@@ -10,6 +10,7 @@ import type { OperatorContext } from '../context.ts';
 import type { Unparsed } from '../resources.ts';
 import type { SourceCache, SourceSnapshot } from '../sources/cache.ts';
 import type { BuildInputs } from './decision.ts';
+import { checkEnvFitsDelivery } from './large-env.ts';
 import { refreshScheduleOf } from './refresh.ts';
 
 /** An environment's spec, with its source's files, the default CPU and the input hash filled in. */
@@ -33,6 +34,7 @@ export async function resolveSpec(
     if (delivery === 's3a' && !context.revisions.servesS3a) {
       throw new Failure('InvalidSpec', 'spec.delivery is s3a, but sparkenv keeps its archives on a volume. Use http.');
     }
+    checkEnvFitsDelivery(environment.spec);
     const sourceRead = await sources.read(source);
     const { inputHash, reason, message } = sourceRead;
     if (!inputHash) return { resolved: { reason, message } as Problem, sourceRead };

@@ -61,6 +61,13 @@ async function readyWith(spec) {
       };
       return pass();
     },
+    async failToPull() {
+      const { metadata } = one('Job', status().history[0].job);
+      const pod = await write('Pod', { metadata: { name: metadata.name, ownerReferences: [{ uid: metadata.uid }] } });
+      pod.status = { initContainerStatuses: [{ name: 'build', state: { waiting: { reason: 'ErrImagePull' } } }] };
+      return pass();
+    },
+    pullPolicy: () => one('Job', status().history[0].job).spec.template.spec.initContainers[1].imagePullPolicy,
     fail: (reason) => end(1, { failure: { reason, message: 'It broke.' } }),
     after: (ms) => {
       vi.advanceTimersByTime(ms);
@@ -302,4 +309,71 @@ test.each([
   upgrade(reader);
   await pass();
   expect(status().conditions[0]).toMatchObject({ status: 'False', reason: 'NotAllowed' });
+});
+
+const REBUILD = { annotations: { 'sparkenv.dev/rebuild': 'now' } };
+
+test.each([
+  ['RebuildRequested', ({ edit }) => edit({}, REBUILD)],
+  ['Refresh', ({ after }) => after(2 * HOUR)],
+])("%s takes the node's image if it cannot pull, never fails, and says so", async (cause, begin) => {
+  const world = await readyWith({ refresh: '1h' });
+  const { pullPolicy, failToPull, last, succeed, status, events } = world;
+  events.length = 0;
+  await begin(world);
+  expect(pullPolicy()).toBe('Always');
+  await failToPull();
+  expect([last(), pullPolicy()]).toEqual([`${cause} Running`, 'IfNotPresent']);
+  await succeed('second');
+  await world.pass();
+  const unchecked = expect.stringContaining('tag was not checked');
+  expect([last(), status().warnings]).toEqual([`${cause} Succeeded`, [unchecked]]);
+  expect(events.filter(({ type }) => type === 'Warning')).toMatchObject([{ message: unchecked }]);
+
+  await world.edit({}, { annotations: { 'sparkenv.dev/rebuild': 'again' } });
+  await succeed('third');
+  expect(status().warnings).toBeUndefined();
+});
+
+test('a rebuild waits for an image that the node lacks too, and starts no third Job', async () => {
+  const { edit, failToPull, status } = await readyWith({});
+  await edit({}, REBUILD);
+  await failToPull();
+  await failToPull();
+  expect([status().conditions[0].reason, status().history[0].number]).toEqual(['ImagePullFailed', 3]);
+});
+
+test("a rebuild's retry checks the tag too, and its backoff keeps growing", async () => {
+  const { edit, fail, after, failToPull, pullPolicy, status } = await readyWith({});
+  await edit({}, REBUILD);
+  await fail('IndexUnavailable');
+  await after(HOUR);
+  expect(pullPolicy()).toBe('Always');
+  await failToPull();
+  expect([pullPolicy(), status().history[0].attempt]).toEqual(['IfNotPresent', 2]);
+});
+
+test('a rebuild does not pull a digest again', async () => {
+  const { edit, last, pullPolicy } = await readyWith({ image: `spark@sha256:${'a'.repeat(64)}` });
+  await edit({}, REBUILD);
+  expect([last(), pullPolicy()]).toEqual(['RebuildRequested Running', undefined]);
+});
+
+test('an env too large for a mount is one warning, and stalls only delivery: mount', async () => {
+  const { edit, pass, status, events, served, revision } = await readyWith({});
+  const env = { LARGE: 'x'.repeat(40_000) };
+  const tooLarge = expect.stringContaining('spec.env is too large');
+  events.length = 0;
+  await edit({ env });
+  await pass();
+  expect([await served(), status().warnings, status().displayWarnings]).toEqual([
+    revision,
+    ['From the build.', tooLarge],
+    2,
+  ]);
+  expect(events).toEqual([{ type: 'Warning', reason: 'EnvTooLarge', message: tooLarge }]);
+  await edit({ env, delivery: 'mount' });
+  expect(status().conditions[0]).toMatchObject({ reason: 'InvalidSpec', message: tooLarge });
+  await edit({ env: { LARGE: 'x'.repeat(32_700) }, delivery: 'mount' });
+  expect([await served(), status().warnings]).toEqual([revision, ['From the build.']]);
 });
