@@ -43,6 +43,39 @@ await pack([listTree(tree)], packed);
 const bytes = fs.readFileSync(packed);
 const differences = (folder) => execFileSync('diff', ['-r', '--no-dereference', tree, folder], { encoding: 'utf8' });
 
+/** The unpack command, which skips its waits and prints their sum in seconds. It asks no DNS, so no name resolves. */
+function hurriedUnpack(folder) {
+  const prelude = `import atexit, socket, time
+waits, connect = [], socket.create_connection
+time.monotonic, time.sleep = lambda: sum(waits), waits.append
+atexit.register(lambda: print(sum(waits)))
+def create_connection(address, timeout, *rest):
+    socket.getaddrinfo(*address, flags=socket.AI_NUMERICHOST)
+    try:
+        return connect(address, 0.1, *rest)
+    except socket.timeout:
+        waits.append(timeout)
+        raise
+socket.create_connection = create_connection
+`;
+  const command = unpackCommand(folder);
+  return command.with(-1, prelude + command.at(-1));
+}
+
+/** A port on loopback. Linux refuses it unless it listens, and drops its packets once its queue is full. */
+async function deadPort(listens) {
+  const program = `import socket, sys
+server = socket.socket()
+server.bind(("127.0.0.1", 0))
+if ${Number(listens)}:
+    server.listen(0)
+    queued = socket.create_connection(server.getsockname())
+print(server.getsockname()[1], flush=True)
+sys.stdin.read()`;
+  const [port] = await once(start(['python3', '-c', program]).child.stdout, 'data');
+  return `127.0.0.1:${Number(port)}`;
+}
+
 describe('unpack', () => {
   test('replaces what an earlier start left, for every user to read, and ignores proxies', async () => {
     const { archive } = await served(bytes);
@@ -77,6 +110,35 @@ describe('unpack', () => {
     expect(stderr).toContain(`ended after 2000000 of ${bytes.length} bytes`);
     for (const part of pathname.split('/').filter(({ length }) => length > 15)) expect(stderr).not.toContain(part);
     expect([code, differences(folder)]).toEqual([0, '']);
+  });
+
+  test.for([
+    ['refuses', () => deadPort(false), 'Connection refused'],
+    ['drops packets', () => deadPort(true), 'timed out'],
+    ['does not resolve', () => 'sparkenv.invalid', 'not known'],
+  ])(
+    "outlasts a restart, then gives a remedy before JupyterHub's 300 s, if the gateway %s",
+    async ([, host, cause]) => {
+      const archive = { url: `http://${await host()}/secret-token/archive.tar.gz`, size: 1, digest: '' };
+      const running = start(hurriedUnpack(newFolder()), archive);
+      const [[seconds], { code, stderr }] = await Promise.all([once(running.child.stdout, 'data'), running]);
+      expect(Number(seconds)).toBeGreaterThan(140);
+      expect(Number(seconds)).toBeLessThan(180);
+      const message = stderr.trim().split('\n').at(-1);
+      expect(message).toMatch(new RegExp(`${cause}.*could not connect.*port 8080.*singleuser.networkPolicy.egress`));
+      expect(stderr).not.toContain('secret-token');
+      expect(code).toBe(1);
+    },
+  );
+
+  test('waits half an hour for a gateway that it has once reached', async () => {
+    const server = createServer((_, response) => response.writeHead(503).end(() => server.close()));
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    const archive = { url: `http://127.0.0.1:${server.address().port}/archive.tar.gz`, size: 1, digest: '' };
+    const running = start(hurriedUnpack(newFolder()), archive);
+    const [[seconds], { stderr }] = await Promise.all([once(running.child.stdout, 'data'), running]);
+    expect(Number(seconds)).toBeGreaterThan(1800);
+    expect(stderr).toContain('status.losses');
   });
 
   const flipped = Buffer.from(bytes).fill(0, 5000, 5100);

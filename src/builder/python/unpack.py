@@ -16,13 +16,21 @@ from urllib.parse import urlsplit
 
 # The gateway sends 100 Continue to a download that waits for its turn, so this much silence is a stall.
 STALL_SECONDS = 60
+CONNECT_SECONDS = 10
 RETRY_SECONDS = 1800
+# Kubernetes shows a container's message only once it has ended, and JupyterHub deletes the pod after 300 s.
+# This still outlasts a restart of the operator, whose old pod may take two minutes to stop.
+UNREACHABLE_SECONDS = 150
 GZIP = 31
 F_SETPIPE_SZ = 1031
 CHECK_DISK = "Check the node's disk and the pod's ephemeral-storage limit."
 
 
 class Fatal(Exception):
+    pass
+
+
+class Unreachable(OSError):
     pass
 
 
@@ -72,7 +80,12 @@ def download(url: str, folder: str, size: int, digest: str) -> None:
     # http.client ignores proxy variables, and its errors do not repeat the path, which holds the token.
     parts = urlsplit(url)
     kind = http.client.HTTPSConnection if parts.scheme == "https" else http.client.HTTPConnection
-    with closing(kind(parts.netloc, timeout=STALL_SECONDS)) as connection:
+    with closing(kind(parts.netloc, timeout=CONNECT_SECONDS)) as connection:
+        try:
+            connection.connect()
+        except OSError as error:
+            raise Unreachable(error) from None
+        connection.sock.settimeout(STALL_SECONDS)
         connection.request("GET", parts._replace(scheme="", netloc="").geturl())
         with connection.getresponse() as response:
             if response.status == 429 or response.status >= 500:
@@ -101,7 +114,7 @@ def unpack(folder: str, url: str, size: int, digest: str) -> None:
         raise Fatal("The environment's image has no tar. Add it to the image.")
     if not os.access(folder, os.W_OK):
         raise Fatal(f"{folder} cannot be written to.")
-    start, wait = time.monotonic(), 0.25
+    start, wait, has_connected = time.monotonic(), 0.25, False
     while True:
         empty(folder)
         try:
@@ -112,6 +125,13 @@ def unpack(folder: str, url: str, size: int, digest: str) -> None:
             ) from None
         except (OSError, http.client.HTTPException) as error:
             problem = f"No archive from {urlsplit(url).netloc} ({error})."
+            has_connected = has_connected or not isinstance(error, Unreachable)
+        if not has_connected and time.monotonic() - start > UNREACHABLE_SECONDS:
+            raise Fatal(
+                f"{problem} This pod could not connect for {UNREACHABLE_SECONDS} s. Check that the operator runs, "
+                "and that network policies let this pod reach DNS, and port 8080 of the operator's pods. "
+                "In JupyterHub's chart, add that rule to singleuser.networkPolicy.egress."
+            )
         if time.monotonic() - start > RETRY_SECONDS:
             raise Fatal(
                 f"{problem} See the PythonEnvironment's status.losses. "
@@ -143,4 +163,7 @@ try:
     unpack(sys.argv[1], archive["url"], archive["size"], archive["digest"])
     relocate(os.path.realpath(sys.argv[1]))
 except Fatal as failure:
+    # Otherwise the container's message is the end of its log, where the tries come before the remedy.
+    with suppress(OSError), open("/dev/termination-log", "r+") as message:
+        message.write(f"sparkenv: {failure}")
     sys.exit(f"sparkenv: {failure}")
