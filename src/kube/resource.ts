@@ -5,6 +5,7 @@ import type {
   V1Job,
   V1MutatingWebhookConfiguration,
   V1ObjectMeta,
+  V1OwnerReference,
   V1Pod,
   V1Secret,
   V1SubjectAccessReview,
@@ -58,6 +59,16 @@ export const MUTATING_WEBHOOKS: Resource<V1MutatingWebhookConfiguration> = {
   kind: 'MutatingWebhookConfiguration',
   plural: 'mutatingwebhookconfigurations',
 };
+
+export function hasEnded({ status }: V1Job): boolean {
+  return (
+    status?.conditions?.some(({ type, status }) => status === 'True' && ['Complete', 'Failed'].includes(type)) ?? false
+  );
+}
+
+export function controllerOf({ metadata }: KubeObject): V1OwnerReference | undefined {
+  return metadata?.ownerReferences?.find(({ controller }) => controller);
+}
 
 export function refOf({ metadata }: KubeObject): Ref {
   return { namespace: metadata?.namespace, name: metadata?.name ?? '' };

@@ -4,6 +4,8 @@ import { Failure } from '../api/failure.ts';
 import { ENVIRONMENT_LABEL, HOLD_ANNOTATION, KUEUE_LABEL, REVISION_LABEL, WAIT_LABEL } from '../api/names.ts';
 import { Settings } from './settings.ts';
 
+const LABEL_VALUE = /^[A-Za-z0-9]([\w.-]{0,61}[A-Za-z0-9])?$/;
+
 const ManagedFields = z.looseObject({ fieldsV1: z.looseObject({ 'f:spec': z.looseObject({}).optional() }).nullish() });
 
 /** An object that can be given an environment. Only its row in `workloads/` knows what else it holds. */
@@ -37,6 +39,32 @@ export interface EnvironmentRef {
 export function environmentRefOf({ metadata }: Labelled): EnvironmentRef | undefined {
   const environment = metadata?.labels?.[ENVIRONMENT_LABEL];
   return environment ? { environment, revision: metadata?.labels?.[REVISION_LABEL] || undefined } : undefined;
+}
+
+/** The application, with labels that ask for this environment and revision. */
+export function withEnvironmentRef<T extends Application>(
+  application: T,
+  { environment, revision }: EnvironmentRef,
+): T {
+  const { [REVISION_LABEL]: _before, ...others } = application.metadata.labels ?? {};
+  const labels = { ...others, [ENVIRONMENT_LABEL]: environment, ...(revision && { [REVISION_LABEL]: revision }) };
+  return { ...application, metadata: { ...application.metadata, labels } };
+}
+
+/** The API server checks a label's value only after the webhooks, which would look it up first. */
+export function refuseMalformedLabels({ metadata }: Labelled): void {
+  const remedies = {
+    [ENVIRONMENT_LABEL]: 'Write the name alone of a PythonEnvironment in this namespace.',
+    [REVISION_LABEL]: 'Write a revision alone, as `kubectl get pyenv` shows it.',
+  };
+  for (const [label, remedy] of Object.entries(remedies)) {
+    const value = metadata?.labels?.[label];
+    if (!value || LABEL_VALUE.test(value)) continue;
+    throw new Failure(
+      'InvalidSpec',
+      `the label ${label} is ${JSON.stringify(value)}, which no label can hold. ${remedy}`,
+    );
+  }
 }
 
 /** Whether the application is waiting for its environment to be ready. */

@@ -5,7 +5,7 @@ import type { Application } from './application.ts';
 import { architectureWarnings, podArchitectureWarnings } from './architecture.ts';
 import { imageOf, isMountedIn } from './delivery.ts';
 import { listedFiles, type RemoteFile, startupFiles } from './file-systems.ts';
-import { type LabelledPod, mainContainer } from './mount/pod.ts';
+import { type LabelledPod, mainContainer, unpackedAliasOf } from './mount/pod.ts';
 import { IMAGE_WORK_DIR, isSameImage, namesOf, POD_ROLES, type Pod, SPARK_ID } from './pods.ts';
 import { adapterOf } from './workloads/workloads.ts';
 
@@ -45,6 +45,15 @@ export function podWarnings(pod: LabelledPod, environment: Spec, artifact?: Arti
     );
   }
   return warnings;
+}
+
+/** Why a labelled pod has no mount. */
+export function unmountedWarning(pod: LabelledPod): string {
+  const alias = unpackedAliasOf(pod);
+  return alias
+    ? `the pod is not mounted, because its PYSPARK_PYTHON is ./${alias}/bin/python, which only spark.archives puts there. ` +
+        'To have it mounted, remove that variable, and any Spark setting that names the interpreter'
+    : 'the pod is not mounted, because it was labelled after it was created, or before sparkenv was installed. Create it again';
 }
 
 export function imageWarnings(application: Application, environment: Spec): string[] {

@@ -9,7 +9,7 @@ import { run } from './harness/programs.ts';
 import type { Json } from './support/kubectl.ts';
 
 function template(values: object = {}, release = 'sparkenv') {
-  return run(['helm', 'template', release, CHART, '--namespace=tools', '--values=-'], {
+  return run(['helm', 'template', release, CHART, '--namespace=tools', '--kube-version=1.35', '--values=-'], {
     input: JSON.stringify(values),
   });
 }
@@ -166,6 +166,7 @@ test('the secret path is left to the operator, on an entry whose failures no use
     ...pair,
     ...pair,
     ...pair,
+    [undefined, 'Ignore'],
   ]);
 });
 

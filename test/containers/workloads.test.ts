@@ -6,7 +6,14 @@ import { CHART } from '../cluster/harness/chart.ts';
 import { run } from '../cluster/harness/programs.ts';
 
 const GROUPS = ['sparkoperator.k8s.io', 'vendor.test'];
-const rendered = await run(['helm', 'template', 'sparkenv', CHART, `--set=kubeflowGroups={${GROUPS}}`]);
+const rendered = await run([
+  'helm',
+  'template',
+  'sparkenv',
+  CHART,
+  '--kube-version=1.35',
+  `--set=kubeflowGroups={${GROUPS}}`,
+]);
 const objects = parseAllDocuments(rendered).map((document) => document.toJS());
 const { webhooks } = objects.find(({ kind }) => kind === 'MutatingWebhookConfiguration');
 const rights = objects.filter(({ kind }) => kind === 'ClusterRole').flatMap(({ rules }) => rules);
@@ -17,14 +24,16 @@ const combinations = (...lists) =>
 const groupsOf = ({ group }) => (group === undefined ? GROUPS : [group]);
 
 test.each(['Ignore', 'Fail'])(
-  'the entries that %s failures are called for exactly the workloads that are changed',
+  'the entries that %s failures are called for exactly the workloads that are changed, or warned about',
   (policy) => {
     const rules = webhooks.filter(({ failurePolicy }) => failurePolicy === policy).flatMap((entry) => entry.rules);
+    const warned = policy === 'Ignore' ? ['CREATE', 'UPDATE'] : [];
     const operations = {
       injects: ['CREATE', 'UPDATE'],
       forwards: ['CREATE', 'UPDATE'],
       mounts: ['CREATE'],
-      inherited: [],
+      inherited: warned,
+      templates: warned,
     };
     const wanted = WORKLOADS.flatMap((row) =>
       combinations(groupsOf(row), row.versions, [row.plural], operations[row.whenLabelled]),
@@ -62,10 +71,18 @@ test.each([
   expect(called).toHaveLength(calls);
 });
 
-test('the operator may list each workload that can use an archive, release those that it holds, and do no more', () => {
-  const verbsOf = ({ whenLabelled, adapter }) => {
-    return adapter?.hold || whenLabelled === 'mounts' ? ['get', 'list', 'watch', 'update'] : ['list'];
+test('the operator may list each workload that can use an archive, release or replace those that it holds, and do no more', () => {
+  const more = {
+    pods: ['get', 'watch', 'update', 'delete'],
+    // Builds are Jobs.
+    jobs: ['get', 'watch', 'create', 'delete'],
+    // A waiting run's origin is read.
+    ...Object.fromEntries(['scheduledsparkapplications', 'cronjobs', 'statefulsets'].map((each) => [each, ['get']])),
   };
+  const verbsOf = ({ plural, adapter }) => [
+    'list',
+    ...(adapter?.hold ? ['get', 'watch', 'update'] : (more[plural] ?? [])),
+  ];
   const wanted = WORKLOADS.flatMap((row) => combinations(groupsOf(row), [row.plural], verbsOf(row)));
   const plurals = WORKLOADS.map(({ plural }) => plural);
   const given = rights.flatMap(({ apiGroups, resources, verbs }) =>

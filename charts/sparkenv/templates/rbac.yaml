@@ -24,10 +24,11 @@ rules:
   - apiGroups: [batch]
     resources: [jobs]
     verbs: [get, list, watch, create, delete]
-  # A build's result is in its pod's status. A labelled pod that waits is updated once, to remove its scheduling gate.
+  # A build's result is in its pod's status. A labelled pod that waits is updated once, to remove its scheduling gate,
+  # or deleted for its controller to create it again.
   - apiGroups: [""]
     resources: [pods]
-    verbs: [get, list, watch, update]
+    verbs: [get, list, watch, update, delete]
   # Sources are read from ConfigMaps, and each build gets its request in one.
   - apiGroups: [""]
     resources: [configmaps]
@@ -40,9 +41,21 @@ rules:
   - apiGroups: {{ toJson .Values.kubeflowGroups }}
     resources: [sparkapplications]
     verbs: [get, list, watch, update]
-  # Listed to learn which archives are still in use.
+  # Listed to learn which archives are still in use. One is read when its run waits, in case it has been corrected.
   - apiGroups: {{ toJson .Values.kubeflowGroups }}
-    resources: [scheduledsparkapplications, sparkconnects]
+    resources: [scheduledsparkapplications]
+    verbs: [get, list]
+  - apiGroups: [batch]
+    resources: [cronjobs]
+    verbs: [get, list]
+  - apiGroups: [apps]
+    resources: [statefulsets]
+    verbs: [get, list]
+  - apiGroups: [apps]
+    resources: [deployments, replicasets, daemonsets]
+    verbs: [list]
+  - apiGroups: {{ toJson .Values.kubeflowGroups }}
+    resources: [sparkconnects]
     verbs: [list]
   - apiGroups: [spark.apache.org]
     resources: [sparkapplications]

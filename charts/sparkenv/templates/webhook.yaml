@@ -87,3 +87,43 @@ webhooks:
     timeoutSeconds: {{ if $applications }}10{{ else }}{{ ternary 6 3 $first }}{{ end }}
   {{- end }}
   {{- end }}
+  {{- /* A selector cannot see a pod template's labels, and older API servers have no matchConditions. */}}
+  {{- if semverCompare ">=1.28-0" .Capabilities.KubeVersion.Version }}
+  # Warns whoever writes a schedule or a pod template. It changes nothing and refuses nothing.
+  - name: warn.sparkenv.dev
+    admissionReviewVersions: [v1]
+    clientConfig:
+      service:
+        name: {{ include "sparkenv.name" . }}
+        namespace: {{ .Release.Namespace | quote }}
+        port: 443
+    rules:
+      - apiGroups: {{ toJson .Values.kubeflowGroups }}
+        apiVersions: [v1beta2]
+        resources: [scheduledsparkapplications]
+        operations: [CREATE, UPDATE]
+        scope: Namespaced
+      - apiGroups: [batch]
+        apiVersions: [v1]
+        resources: [cronjobs, jobs]
+        operations: [CREATE, UPDATE]
+        scope: Namespaced
+      - apiGroups: [apps]
+        apiVersions: [v1]
+        resources: [deployments, replicasets, statefulsets, daemonsets]
+        operations: [CREATE, UPDATE]
+        scope: Namespaced
+    matchConditions:
+      - name: labelled
+        expression: >-
+          [object, has(object.spec.jobTemplate) ? object.spec.jobTemplate.spec.template : object.spec.template].exists(part,
+          has(part.metadata) && has(part.metadata.labels) && 'sparkenv.dev/environment' in part.metadata.labels)
+      - name: not-from-a-controller
+        expression: "!has(object.metadata.ownerReferences)"
+    {{- if .Values.namespaces }}
+    namespaceSelector: {{- include "sparkenv.namespaceSelector" . | nindent 6 }}
+    {{- end }}
+    failurePolicy: Ignore
+    sideEffects: None
+    timeoutSeconds: 3
+  {{- end }}

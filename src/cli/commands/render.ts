@@ -1,21 +1,14 @@
-import { z } from 'zod';
 import { type PythonEnvironment, serving } from '../../api/environment.ts';
 import { Failure } from '../../api/failure.ts';
 import { admitPod } from '../../operator/admission/admit-pod.ts';
 import { type Application, environmentRefOf, waitLabelOf } from '../../spark/application.ts';
 import { LabelledPod } from '../../spark/mount/pod.ts';
 import { asWritten, injectInto } from '../../spark/pin.ts';
-import { Settings } from '../../spark/settings.ts';
 import { warningsOf } from '../../spark/warnings.ts';
-import { parseApplication, parseAs, workloadOf } from '../../spark/workloads/workloads.ts';
+import { labelledPartOf, parseApplication, parseAs, workloadOf } from '../../spark/workloads/workloads.ts';
 import { type ClusterOptions, readEnvironment, withCluster } from '../cluster.ts';
 import { environmentsIn, type Manifest, readManifests, sameNamespace } from '../manifests.ts';
 import { toYaml } from '../yaml.ts';
-
-/** A Deployment, a Job, or another kind that makes pods from a template. */
-const TemplateOwner = z.object({
-  spec: z.object({ template: z.object({ metadata: z.object({ labels: Settings.optional() }).optional() }) }),
-});
 
 /** `sparkenv render FILE...`: prints the manifests as the webhook would leave them. */
 export async function render(paths: string[], options: ClusterOptions & { json?: boolean }): Promise<void> {
@@ -37,9 +30,10 @@ async function mutated(
   if (!wanted || workload?.whenLabelled === 'inherited') return object;
   const where = `${file}: ${object.metadata?.name}`;
   const warn = (message: string): void => console.error(`warning: ${where}: ${message}`);
-  if (!workload) {
-    const onTemplate = environmentRefOf(TemplateOwner.safeParse(object).data?.spec.template ?? (object as Application));
-    if (!onTemplate) warn(`the label does nothing on a ${object.kind}. Put it on spec.template, for the pods`);
+  if (!workload || workload.whenLabelled === 'templates') {
+    const onTemplate = workload && environmentRefOf(labelledPartOf(object));
+    const path = workload?.templatePath.join('.') ?? 'spec.template';
+    if (!onTemplate) warn(`the label does nothing on a ${object.kind}. Put it on ${path}, for the pods`);
     return object;
   }
   if (workload.whenLabelled === 'forwards')
@@ -73,6 +67,8 @@ async function mounted(
     artifact: async (revision) => (await read(revision)).status.artifact,
     imageVolume: async () => undefined,
     configMapKeys: async () => [],
+    origin: async () => undefined,
+    crowdedBuilds: async () => [],
   });
   warnings.forEach(warn);
   return pod;

@@ -4,7 +4,8 @@ import { Failure } from '../../api/failure.ts';
 import { REVISION_LABEL, WAIT_LABEL } from '../../api/names.ts';
 import type { Spec } from '../../api/spec.ts';
 import * as programs from '../../builder/pod/mount-commands.ts';
-import { type EnvironmentRef, environmentRefOf, waitLabelOf } from '../../spark/application.ts';
+import type { KubeObject } from '../../kube/resource.ts';
+import { type EnvironmentRef, environmentRefOf, waitLabelOf, withEnvironmentRef } from '../../spark/application.ts';
 import { refuseClashes } from '../../spark/mount/clashes.ts';
 import { configMapsOf, withEnvFromNamed } from '../../spark/mount/env-from.ts';
 import { type Mount, mountOf, mountPathOf } from '../../spark/mount/hand-over.ts';
@@ -17,12 +18,13 @@ import {
   sparkRoleOf,
   unpackedAliasOf,
 } from '../../spark/mount/pod.ts';
-import { podWarnings } from '../../spark/warnings.ts';
+import { podWarnings, unmountedWarning } from '../../spark/warnings.ts';
+import { buildToMakeWayFor, isReplaceable } from '../builds/room.ts';
 import type { ImageVolume } from '../image-volumes/image-volumes.ts';
 import type { LookUp } from './look-up.ts';
 import { STORE_UNAVAILABLE, type WaitReason } from './readiness.ts';
 
-export type PodLookUp = Pick<LookUp, 'readiness' | 'artifact' | 'imageVolume' | 'configMapKeys'>;
+export type PodLookUp = Omit<LookUp, 'canHold'>;
 
 export interface AdmittedPod {
   pod: LabelledPod;
@@ -39,9 +41,8 @@ export type PodReadiness = { spec?: Spec | undefined } & (
 export async function admitPod(pod: LabelledPod, dryRun: boolean, lookUp: PodLookUp): Promise<AdmittedPod> {
   const wanted = environmentRefOf(pod);
   const unpackedAlias = unpackedAliasOf(pod);
-  const unchanged = { pod, warnings: [] };
   // The environment's alias may have changed since this executor's driver was given the archive.
-  if (!wanted || (unpackedAlias && sparkRoleOf(pod) === 'executor')) return unchanged;
+  if (!wanted || (unpackedAlias && sparkRoleOf(pod) === 'executor')) return { pod, warnings: [] };
 
   const carried = carriedBy(pod, wanted);
   if (carried && isMounted(pod)) {
@@ -50,19 +51,26 @@ export async function admitPod(pod: LabelledPod, dryRun: boolean, lookUp: PodLoo
     return { pod: completeMount(named, carried.mount, programs), warnings: [] };
   }
   const found = await podReadiness(wanted, carried, lookUp);
-  if (unpackedAlias && unpackedAlias === (found.mount?.alias ?? unpackedAlias)) return unchanged;
+  if (unpackedAlias && unpackedAlias === (found.mount?.alias ?? unpackedAlias)) {
+    return { pod, warnings: [unmountedWarning(pod)] };
+  }
+  const canMakeWay = !found.ready && isReplaceable(pod as KubeObject);
+  const correction = canMakeWay && (await lookUp.origin(pod as KubeObject, found.reason))?.correction;
+  if (correction) return admitPod(withEnvironmentRef(pod, correction), dryRun, lookUp);
 
   // An executor may inherit its application's label, but a refusal would fail a job that is already running.
   const mayWait = (waitLabelOf(pod) ?? true) || (carried !== undefined && sparkRoleOf(pod) === 'executor');
   const warnings = found.spec ? podWarnings(pod, found.spec, found.ready ? found.artifact : undefined) : [];
   if (found.ready) {
-    const image = await imageFor(found, lookUp);
+    const image = await imageFor(pod, found, lookUp);
     if (image && 'obstacle' in image) warnings.push(`using the init container, because ${image.obstacle}`);
     const named = await namingEnvFrom(pod, found.mount, lookUp);
     return { pod: mountInto(named, { ...found, image }, programs), warnings: warnings.concat(found.warning ?? []) };
   }
 
-  const objection = objectionToGate(pod, mayWait);
+  const build =
+    canMakeWay && found.mount ? buildToMakeWayFor(pod as KubeObject, await lookUp.crowdedBuilds()) : undefined;
+  const objection = objectionToGate(pod, mayWait, build);
   if (found.mount && !objection) {
     refuseZip(found.mount, found.spec ?? {});
     if (found.reason !== 'EnvironmentBuilding') warnings.push(`waiting: ${found.message}`);
@@ -133,10 +141,11 @@ async function namingEnvFrom(pod: LabelledPod, mount: Mount, lookUp: PodLookUp):
 }
 
 async function imageFor(
+  { spec }: LabelledPod,
   { artifact, mount }: { artifact: Artifact; mount: Mount },
   lookUp: PodLookUp,
 ): Promise<ImageVolume | undefined> {
-  const image = await lookUp.imageVolume(artifact.revision);
+  const image = await lookUp.imageVolume(artifact.revision, spec.hostUsers);
   if (!image || artifact.format !== 'conda' || artifact.prefix === mountPathOf(mount)) return image;
   const remedy = artifact.prefix ? 'remove spec.alias' : 'rebuild it';
   return {
@@ -144,7 +153,13 @@ async function imageFor(
   };
 }
 
-function objectionToGate({ spec }: LabelledPod, mayWait: boolean): string | undefined {
+function objectionToGate(
+  { spec }: LabelledPod,
+  mayWait: boolean,
+  crowdedBuild: string | undefined,
+): string | undefined {
+  if (crowdedBuild)
+    return `The pod would wait in the room that the build ${crowdedBuild} needs. Its controller will try again.`;
   const remedy = 'Create it once the environment is Ready.';
   if (!mayWait) return `The label ${WAIT_LABEL} is "false", so the pod does not wait. ${remedy}`;
   return spec.nodeName ? `A pod with a nodeName cannot wait behind a scheduling gate. ${remedy}` : undefined;

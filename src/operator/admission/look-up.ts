@@ -4,14 +4,16 @@ import type { Artifact } from '../../api/artifact.ts';
 import { type PythonEnvironment, parseEnvironment } from '../../api/environment.ts';
 import { Failure } from '../../api/failure.ts';
 import type { Client } from '../../kube/client.ts';
-import { CONFIG_MAPS, type Resource } from '../../kube/resource.ts';
+import { CONFIG_MAPS, type KubeObject, type Resource } from '../../kube/resource.ts';
 import type { Application, EnvironmentRef } from '../../spark/application.ts';
 import { workloadOf } from '../../spark/workloads/workloads.ts';
+import { type Origin, readOrigin } from '../applications/origin.ts';
+import { type CrowdedBuild, readCrowdedBuilds } from '../builds/room.ts';
 import type { OperatorContext } from '../context.ts';
 import type { ImageVolume } from '../image-volumes/image-volumes.ts';
 import { isNews, reportLoss } from '../losses/report.ts';
 import { ENVIRONMENTS } from '../resources.ts';
-import { type Readiness, readinessOf, STORE_UNAVAILABLE } from './readiness.ts';
+import { type Readiness, readinessOf, STORE_UNAVAILABLE, type WaitReason } from './readiness.ts';
 import { sharedReads } from './shared-reads.ts';
 
 /**
@@ -32,9 +34,11 @@ export interface LookUp {
   canHold(application: Application): Promise<boolean>;
   /** A revision in the store, whatever has become of its environment. `unknown` if the store does not answer. */
   artifact(revision: string): Promise<Artifact | 'unknown' | undefined>;
-  imageVolume(revision: string): Promise<ImageVolume | undefined>;
+  imageVolume(revision: string, hostUsers?: boolean): Promise<ImageVolume | undefined>;
   /** Empty if there is no such ConfigMap. */
   configMapKeys(name: string): Promise<string[]>;
+  origin(run: KubeObject, reason: WaitReason): Promise<Origin | undefined>;
+  crowdedBuilds(): Promise<CrowdedBuild[]>;
 }
 
 type Clients = Pick<OperatorContext, 'client' | 'revisions'>;
@@ -44,6 +48,7 @@ export function createLookUp(clients: Clients & Pick<OperatorContext, 'imageVolu
   const shared = sharedReads<Readiness>();
   const sharedArtifacts = sharedReads<Artifact | 'unknown' | undefined>();
   const sharedKeys = sharedReads<string[]>();
+  const sharedBuilds = sharedReads<CrowdedBuild[]>();
   const canHold = holdSupport(clients.client);
   return (namespace) => ({
     readiness: (wanted) => shared(JSON.stringify([namespace, wanted]), () => readReadiness(clients, namespace, wanted)),
@@ -54,7 +59,9 @@ export function createLookUp(clients: Clients & Pick<OperatorContext, 'imageVolu
       sharedKeys(`${namespace}/${name}`, async () =>
         Object.keys((await clients.client.get(CONFIG_MAPS, { namespace, name }))?.data ?? {}),
       ),
-    imageVolume: (revision) => clients.imageVolumes.find(namespace, revision),
+    imageVolume: (revision, hostUsers) => clients.imageVolumes.find(namespace, revision, hostUsers),
+    origin: (run, reason) => readOrigin(clients.client, namespace, run, reason),
+    crowdedBuilds: () => sharedBuilds(namespace, () => readCrowdedBuilds(clients.client, namespace)),
   });
 }
 

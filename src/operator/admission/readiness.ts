@@ -5,6 +5,8 @@ import { isStalled } from '../../api/failure.ts';
 import { REVISION_LABEL } from '../../api/names.ts';
 import type { EnvironmentRef } from '../../spark/application.ts';
 
+const MAX_CAUSE_LENGTH = 800;
+
 interface Found {
   environment?: PythonEnvironment | undefined;
   /** The current resourceVersion of the source's ConfigMap. The status may not have caught up with an edit. */
@@ -52,13 +54,22 @@ export function readinessOf(
   }
 
   const obstacle = obstacleOf(environment, configMapVersion);
-  if (obstacle && (spec.fallback !== 'LastGood' || !artifact)) return { ready: false, environment, ...obstacle };
+  if (obstacle && !artifact) return { ready: false, environment, ...obstacle };
+  if (obstacle && spec.fallback !== 'LastGood') {
+    const remedy = `To use revision ${artifact?.revision} meanwhile, set \`fallback: LastGood\` on ${name}.`;
+    return { ready: false, environment, ...obstacle, message: `${shortened(obstacle.message)} ${remedy}` };
+  }
   if (!artifact) {
     const message = `the store has lost the archive of ${name}, which is being built again.`;
     return { ready: false, environment, reason: 'ArchiveLost', message };
   }
   const warning = obstacle && `falling back to the last good revision, ${artifact.revision}: ${obstacle.message}`;
   return { ready: true, environment: serving(environment, artifact), warning };
+}
+
+/** Leaves room in an Event for a remedy. The environment's status has the whole message. */
+function shortened(message: string): string {
+  return message.length > MAX_CAUSE_LENGTH ? `${message.slice(0, MAX_CAUSE_LENGTH)}…` : message;
 }
 
 /** How the repair of a lost revision is going, and what to do if it has come to an end. */

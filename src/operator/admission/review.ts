@@ -1,11 +1,13 @@
 import jsonPatch from 'fast-json-patch';
 import { z } from 'zod';
 import { Failure } from '../../api/failure.ts';
+import { type Labelled, refuseMalformedLabels } from '../../spark/application.ts';
 import { LabelledPod } from '../../spark/mount/pod.ts';
 import { parseApplication, parseAs, workloadOf } from '../../spark/workloads/workloads.ts';
 import { admit, checkSecondCall } from './admit.ts';
 import { admitPod, checkPod, TryAgain } from './admit-pod.ts';
 import type { LookUp } from './look-up.ts';
+import { templateWarnings } from './template-warnings.ts';
 
 export const AdmissionReview = z.object({
   request: z.object({
@@ -57,6 +59,11 @@ async function decide(
   lookUp: LookUp | undefined,
 ): Promise<{ stored: object; warnings: string[] }> {
   const workload = workloadOf(object);
+  if (workload?.whenLabelled === 'inherited' || workload?.whenLabelled === 'templates') {
+    // A warning is not worth refusing the write for.
+    return { stored: object, warnings: lookUp ? await templateWarnings(object, lookUp).catch(() => []) : [] };
+  }
+  refuseMalformedLabels(object as Labelled);
   if (workload?.whenLabelled === 'mounts') {
     const incoming = parseAs(LabelledPod, object, 'the pod');
     const { pod, warnings } = lookUp ? await admitPod(incoming, dryRun, lookUp) : checkPod(incoming, dryRun);

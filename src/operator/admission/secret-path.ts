@@ -14,6 +14,12 @@ import { MUTATING_WEBHOOKS } from '../../kube/resource.ts';
 
 /** The first entry of the applications' pair. Those of the other pairs have names that end with it. */
 const ENTRY = 'inject.sparkenv.dev';
+/**
+ * The entry that only warns, and what its path has after the secret. A replica of an earlier release would refuse its
+ * kinds, so it must not know that path.
+ */
+const WARN_ENTRY = 'warn.sparkenv.dev';
+export const WARN_SUFFIX = '/warn';
 const SECRET_PATH = /^\/inject\/[0-9a-f]{48}$/;
 
 /**
@@ -49,12 +55,16 @@ export class SecretPath {
   }
 
   async #reconcile(configuration: V1MutatingWebhookConfiguration): Promise<void> {
-    const entries = configuration.webhooks?.filter(({ name }) => name === ENTRY || name.endsWith(`.${ENTRY}`)) ?? [];
-    const services = entries.flatMap(({ clientConfig }) => clientConfig.service ?? []);
-    const service = entries.find(({ name }) => name === ENTRY)?.clientConfig.service;
+    const { webhooks = [] } = configuration;
+    const service = webhooks.find(({ name }) => name === ENTRY)?.clientConfig.service;
     const path = SECRET_PATH.test(service?.path ?? '') ? service?.path : `/inject/${randomBytes(24).toString('hex')}`;
-    if (services.some((each) => each.path !== path)) {
-      for (const each of services) each.path = path;
+    const outdated = webhooks.flatMap(({ name, clientConfig: { service } }) => {
+      const isFirstOfPair = name === ENTRY || name.endsWith(`.${ENTRY}`);
+      const wanted = name === WARN_ENTRY ? `${path}${WARN_SUFFIX}` : isFirstOfPair && path;
+      return service && wanted && service.path !== wanted ? [{ service, wanted }] : [];
+    });
+    if (outdated.length > 0) {
+      for (const { service, wanted } of outdated) service.path = wanted;
       // If replicas race, all but one get a conflict and read again.
       await this.#client.replace(MUTATING_WEBHOOKS, configuration);
       this.#log.info("set the webhook's secret path");

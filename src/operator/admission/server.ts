@@ -11,7 +11,7 @@ import { checkJson } from '../../dependencies/files/limits.ts';
 import { bodyReader } from './bodies.ts';
 import type { LookUp } from './look-up.ts';
 import { type AdmissionResponse, AdmissionReview, review } from './review.ts';
-import type { SecretPath } from './secret-path.ts';
+import { type SecretPath, WARN_SUFFIX } from './secret-path.ts';
 
 const SUBJECT = 'The admission request';
 
@@ -27,7 +27,10 @@ export function createWebhook(parts: WebhookParts): Server {
   // Longer than the API server's own idle timeout, so that it never sends on a connection that this side is closing.
   return createServer({ keepAliveTimeout: 120_000 }, (request, response) => {
     const [path = ''] = request.url?.split('?') ?? [];
-    const atSecretPath = isSecret(path, parts.secretPath.path);
+    const atSecretPath = isSecret(
+      path.endsWith(WARN_SUFFIX) ? path.slice(0, -WARN_SUFFIX.length) : path,
+      parts.secretPath.path,
+    );
     if (request.method !== 'POST' || !(atSecretPath || path === '/mutate')) return void response.writeHead(404).end();
     readBody(request)
       .then((body) => answer(body, response, atSecretPath, parts))

@@ -2,7 +2,7 @@ import { Failure } from '../../api/failure.ts';
 import { ApiError } from '../../kube/api-error.ts';
 import type { KubeEvent } from '../../kube/events.ts';
 import type { Ref, Resource } from '../../kube/resource.ts';
-import { environmentRefOf, isHeld } from '../../spark/application.ts';
+import { environmentRefOf, isHeld, withEnvironmentRef } from '../../spark/application.ts';
 import { pinOf, withReleasePin } from '../../spark/pin.ts';
 import { warningsOf } from '../../spark/warnings.ts';
 import { adapterOf, parseApplication } from '../../spark/workloads/workloads.ts';
@@ -10,8 +10,9 @@ import { readReadiness } from '../admission/look-up.ts';
 import type { WaitReason } from '../admission/readiness.ts';
 import type { OperatorContext } from '../context.ts';
 import type { Unparsed } from '../resources.ts';
+import { type Origin, readOrigin } from './origin.ts';
 
-const RECHECK_MS = 15_000;
+export const RECHECK_MS = 15_000;
 /** These are polled, since no watch reports that the store answers again, or that it has a revision now. */
 const POLLED_REASONS: WaitReason[] = [
   'StoreUnavailable',
@@ -21,8 +22,19 @@ const POLLED_REASONS: WaitReason[] = [
   'RevisionNotFound',
 ];
 
-export function recheckAfter(reason: WaitReason): number | undefined {
-  return POLLED_REASONS.includes(reason) ? RECHECK_MS : undefined;
+/** Nothing watches an origin either. */
+export function recheckAfter(reason: WaitReason, origin: Origin | undefined): number | undefined {
+  return POLLED_REASONS.includes(reason) || origin ? RECHECK_MS : undefined;
+}
+
+/** Tells a schedule's owner, who would not look at each run. The recorder drops the repeats, so it names no run. */
+export async function tellOrigin(
+  origin: Origin | undefined,
+  { reason, message }: { reason: string; message: string },
+  { recorder }: Pick<OperatorContext, 'recorder'>,
+): Promise<void> {
+  if (origin)
+    await recorder.record(origin.object, { type: 'Warning', reason, message: `A run is waiting: ${message}` });
 }
 
 /**
@@ -40,16 +52,21 @@ export async function release(
   const recordEvent = (type: KubeEvent['type'], reason: string, message: string): Promise<void> =>
     recorder.record(object, { type, reason, message });
   try {
-    const application = parseApplication(object, ref.name);
-    const wanted = environmentRefOf(application);
-    const { hold } = adapterOf(application);
-    if (!wanted || !hold || !isHeld(application)) return;
+    const stored = parseApplication(object, ref.name);
+    const labelled = environmentRefOf(stored);
+    const { hold } = adapterOf(stored);
+    if (!labelled || !hold || !isHeld(stored)) return;
 
-    const readiness = await readReadiness(context, ref.namespace, wanted);
+    const own = await readReadiness(context, ref.namespace, labelled);
+    const origin = own.ready ? undefined : await readOrigin(client, ref.namespace, object, own.reason);
+    const wanted = origin?.correction ?? labelled;
+    const application = origin?.correction ? withEnvironmentRef(stored, wanted) : stored;
+    const readiness = origin?.correction ? await readReadiness(context, ref.namespace, wanted) : own;
     if (!readiness.ready) {
       const type = readiness.reason === 'EnvironmentBuilding' ? 'Normal' : 'Warning';
       await recordEvent(type, readiness.reason, `Held: ${readiness.message}`);
-      return recheckAfter(readiness.reason);
+      if (type === 'Warning') await tellOrigin(origin, readiness, context);
+      return recheckAfter(readiness.reason, origin);
     }
     if (!hold.isSafeToRelease(application)) {
       const { event, recheckMs } = hold.explainDelay(application, Date.now());

@@ -3,7 +3,8 @@ import type { V1ContainerStatus, V1Job, V1Pod } from '@kubernetes/client-node';
 import type { Problem } from '../../api/failure.ts';
 import { KUEUE_LABEL } from '../../api/names.ts';
 
-export function suspension({ metadata = {}, spec }: V1Job): Problem | undefined {
+/** `crowding` says which waiting pods hold the room that the build lacks. */
+export function suspension({ metadata = {}, spec }: V1Job, crowding?: string): Problem | undefined {
   if (!spec?.suspend) return undefined;
   const queue = metadata.labels?.[KUEUE_LABEL];
   const manager = metadata.managedFields?.find(
@@ -12,7 +13,7 @@ export function suspension({ metadata = {}, spec }: V1Job): Problem | undefined 
   )?.manager;
   const queueing = `If it needs a queue, name one in spec.build.labels, such as ${KUEUE_LABEL}: NAME.`;
   const why = queue
-    ? `Kueue, until the queue ${queue} admits it. See: kubectl describe -n ${metadata.namespace} job/${metadata.name}`
+    ? `Kueue, until the queue ${queue} admits it. ${crowding ? `${crowding} ` : ''}See: kubectl describe -n ${metadata.namespace} job/${metadata.name}`
     : `${manager ?? "an admission webhook, such as Kueue's"}, and runs once it is resumed. ${queueing}`;
   return { reason: 'BuildSuspended', message: `Job ${metadata.name} was suspended by ${why}` };
 }
@@ -29,11 +30,10 @@ export function obstacle(
   pod: V1Pod | undefined,
   containers: V1ContainerStatus[],
   refusal?: string,
+  crowding?: string,
 ): Problem | undefined {
   if (!pod)
-    return refusal
-      ? { reason: 'BuildRefused', message: `${refusal}. Create what is missing, or change spec.build.` }
-      : undefined;
+    return refusal ? { reason: 'BuildRefused', message: `${refusal}. ${crowding ?? remedyFor(refusal)}` } : undefined;
   const unscheduled = pod.status?.conditions?.find(({ reason }) => reason === 'Unschedulable');
   if (unscheduled) {
     const message = `No node can take the build. Check spec.build's resources, nodeSelector and tolerations: ${unscheduled.message}`;
@@ -60,4 +60,14 @@ export function obstacle(
     }
   }
   return undefined;
+}
+
+export function isOverQuota(refusal: string | undefined): boolean {
+  return refusal?.includes('exceeded quota') ?? false;
+}
+
+function remedyFor(refusal: string): string {
+  return isOverQuota(refusal)
+    ? 'It starts once the quota has room. If that never comes, raise the quota, or lower spec.build.resources.'
+    : 'Create what is missing, or change spec.build.';
 }

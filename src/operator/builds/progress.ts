@@ -23,13 +23,15 @@ export interface BuildObjects {
   pod?: V1Pod;
   /** Why the Job controller could not create the pod. */
   refusal?: string;
+  /** Which waiting pods hold the room that the build lacks. */
+  crowding?: string;
 }
 
 const TAG_UNCHECKED =
   "The image's tag was not checked, because the node could not pull it. So the build may have used an older copy on the node. " +
   `To check the tag, fix the node's access to the registry or spec.imagePullSecrets, and give the annotation ${REBUILD_ANNOTATION} a new value.`;
 
-export function progressOf({ job, pod, refusal }: BuildObjects, now: Date): BuildProgress {
+export function progressOf({ job, pod, refusal, crowding }: BuildObjects, now: Date): BuildProgress {
   if (!job) return { state: 'pending' };
   const containers = [...(pod?.status?.initContainerStatuses ?? []), ...(pod?.status?.containerStatuses ?? [])];
   const usesNodeImage = job.metadata?.annotations?.[UNCHECKED_ANNOTATION] ? true : undefined;
@@ -37,11 +39,11 @@ export function progressOf({ job, pod, refusal }: BuildObjects, now: Date): Buil
   if (succeeded) return succeeded;
   const idleSince = idleSinceOf(job, containers);
   // Suspending a Job deletes its pod, which would otherwise look like a failure.
-  const suspended = suspension(job);
+  const suspended = suspension(job, crowding);
   if (suspended) return { state: 'blocked', problem: suspended, idleSince };
   const problem = failure(job, pod, containers, now);
   if (problem) return { state: 'failed', problem };
-  const blocked = obstacle(pod, containers, refusal);
+  const blocked = obstacle(pod, containers, refusal, crowding);
   if (blocked) return { state: 'blocked', problem: blocked, idleSince, usesNodeImage };
   const step = containers.findLast(({ state }) => state?.running ?? state?.terminated)?.name;
   return step ? { state: 'running', step, idleSince } : { state: 'pending', idleSince };

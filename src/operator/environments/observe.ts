@@ -4,9 +4,10 @@ import { BUILD_LABEL } from '../../api/names.ts';
 import { architectureOfPlatform } from '../../api/spec.ts';
 import { Status } from '../../api/status.ts';
 import { hasMovableRef } from '../../dependencies/hash.ts';
-import { EVENTS, JOBS, type KubeObject, PODS, type Ref } from '../../kube/resource.ts';
+import { JOBS, type KubeObject, PODS, type Ref } from '../../kube/resource.ts';
 import type { StoredBuild } from '../../store/revisions.ts';
 import { type BuildObjects, progressOf } from '../builds/progress.ts';
+import { readCrowding, readRefusal } from '../builds/room.ts';
 import type { OperatorContext } from '../context.ts';
 import type { Unparsed } from '../resources.ts';
 import { readyInputHash } from '../sources/cache.ts';
@@ -135,10 +136,6 @@ export async function readBuild(environment: string, ref: Ref, { client }: Opera
     (await client.find(PODS, pods, (each) => isOwn(each) && !each.metadata?.deletionTimestamp)) ??
     (await client.find(PODS, pods, isOwn));
   if (pod) return { job, pod };
-  // Only the Job's Events say that a quota, a policy or a missing service account kept the pod from being made.
-  const fieldSelector = `involvedObject.uid=${uid},reason=FailedCreate`;
-  let refusal: string | undefined;
-  for await (const { items } of client.pages(EVENTS, { namespace, fieldSelector }))
-    refusal = items.at(-1)?.message ?? refusal;
-  return { job, refusal };
+  const refusal = await readRefusal(client, job);
+  return { job, refusal, crowding: await readCrowding(client, job, refusal) };
 }

@@ -1,9 +1,10 @@
 /** Finds the revisions and Jobs that the cluster still refers to. It throws rather than return a partial result. */
+import type { V1Job } from '@kubernetes/client-node';
 import { z } from 'zod';
 import { ENVIRONMENT_LABEL, REVISION_ANNOTATION, REVISION_LABEL } from '../../api/names.ts';
 import { hasStatus } from '../../kube/api-error.ts';
 import type { Selection } from '../../kube/client.ts';
-import type { Resource } from '../../kube/resource.ts';
+import { hasEnded, JOBS, type Resource } from '../../kube/resource.ts';
 import { pinOf } from '../../spark/pin.ts';
 import { resourcesOf, WORKLOADS } from '../../spark/workloads/workloads.ts';
 import { NAMESPACES } from '../../store/layout.ts';
@@ -67,6 +68,8 @@ function workloadLists(kubeflowGroups: string[]): { resource: Resource<Unparsed>
 /** Searches the whole spec and status, whatever their shape, since a user can paste an archive's URL anywhere. */
 function addReferences(object: Unparsed, { revisions, jobs }: References, ownNamespaceOnly: boolean): void {
   const { metadata: { namespace, labels, annotations } = {}, spec, status } = object;
+  // A Job that has ended makes no more pods.
+  if (object.kind === JOBS.kind && hasEnded(object as V1Job)) return;
   const mounted = { revision: annotations?.[REVISION_ANNOTATION] };
   const json = JSON.stringify([labels, spec, status, pinOf(object), mounted]);
   for (const [, revision] of json.matchAll(REVISION_FIELDS)) revisions.add(`${namespace}/${revision}`);

@@ -23,7 +23,7 @@ interface Parts {
   host: string;
   revisions: Revisions;
   scanner: LayerScanner;
-  support: Pick<ClusterSupport, 'known' | 'obstacle' | 'run'>;
+  support: Pick<ClusterSupport, 'known' | 'obstacle' | 'userNamespaceObstacle' | 'run'>;
   log: Logger;
 }
 
@@ -40,13 +40,14 @@ export class GatewayImages implements ImageVolumes {
     await Promise.all([this.#parts.scanner.run(signal), this.#parts.support.run(signal)]);
   }
 
-  async find(namespace: string, revision: string): Promise<ImageVolume> {
+  async find(namespace: string, revision: string, hostUsers = true): Promise<ImageVolume> {
     const { support, scanner, log } = this.#parts;
     // Each step says here what it waits for, in case the time runs out.
     let waitingFor: string | undefined;
     const steps = async (): Promise<ImageVolume> => {
       await support.known;
-      if (support.obstacle) return { obstacle: support.obstacle };
+      const obstacle = support.obstacle ?? (hostUsers ? undefined : support.userNamespaceObstacle);
+      if (obstacle) return { obstacle };
       waitingFor = 'the store was slow to answer';
       const found = await this.#read(namespace, revision);
       if (found) return found;

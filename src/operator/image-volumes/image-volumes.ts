@@ -6,7 +6,7 @@ export interface ImageVolumes {
    * The image that holds a revision, or why a pod must use the init container. Undefined if image volumes are not
    * enabled. Admissions call it, so it answers within 3 s and never throws.
    */
-  find(namespace: string, revision: string): Promise<ImageVolume | undefined>;
+  find(namespace: string, revision: string, hostUsers?: boolean): Promise<ImageVolume | undefined>;
 }
 
 /** For an installation without `imageVolumes.enabled`. */

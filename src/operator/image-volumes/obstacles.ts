@@ -10,6 +10,7 @@ const RUNTIMES = new Map<string, { name: string; oldest: Version; loopback: bool
   ['containerd', { name: 'containerd', oldest: [2, 1], loopback: true }],
   ['cri-o', { name: 'CRI-O', oldest: [1, 31], loopback: false }],
 ]);
+const NO_USER_NAMESPACES = /^containerd:\/\/v?2\.(1\.[0-6]|2\.[01])(?!\d)/;
 /** How long a node may be without a ready relay, as when either is new. The kubelet tries a failed pull again. */
 const RELAY_GRACE_MS = 300_000;
 const VERSION_LENGTH = 64;
@@ -65,6 +66,15 @@ export function nodesObstacle(nodes: NodeFacts[], relays: Relays | undefined, no
     if (fault) return `node ${node.metadata?.name} ${fault}`;
   }
   return relays && relayObstacle(linux, relays, now);
+}
+
+/** Why a pod with `hostUsers: false` must use the init container, where other pods need not. */
+export function userNamespaceObstacle(nodes: NodeFacts[]): string | undefined {
+  const old = nodes.find(({ isLinux, runtime = '' }) => isLinux && NO_USER_NAMESPACES.test(runtime));
+  return (
+    old &&
+    `node ${old.metadata?.name} has ${old.runtime?.replace('://', ' ')}, and image volumes with hostUsers: false need 2.1.7 or 2.2.2`
+  );
 }
 
 function versionFault({ kubelet = '', runtime = '' }: NodeFacts, usesRelay: boolean): string | undefined {

@@ -6,7 +6,14 @@ import { PODS, type Resource } from '../../kube/resource.ts';
 import { pause } from '../../kube/waiting.ts';
 import { Watch } from '../../kube/watch.ts';
 import type { ImageVolumesConfig } from './config.ts';
-import { type NodeFacts, nodeFacts, nodesObstacle, type RelayFacts, relayFacts } from './obstacles.ts';
+import {
+  type NodeFacts,
+  nodeFacts,
+  nodesObstacle,
+  type RelayFacts,
+  relayFacts,
+  userNamespaceObstacle,
+} from './obstacles.ts';
 
 const NODES: Resource<NodeFacts> = { apiVersion: 'v1', kind: 'Node', plural: 'nodes' };
 const POD_TEMPLATES: Resource<V1PodTemplate> = { apiVersion: 'v1', kind: 'PodTemplate', plural: 'podtemplates' };
@@ -54,6 +61,11 @@ export class ClusterSupport {
   /** Why no pod can have an image volume now, if none can. */
   get obstacle(): string | undefined {
     return this.#obstacle;
+  }
+
+  /** What stands in the way of a pod with `hostUsers: false`, besides. */
+  get userNamespaceObstacle(): string | undefined {
+    return userNamespaceObstacle(this.#nodes.values());
   }
 
   async run(signal: AbortSignal): Promise<void> {

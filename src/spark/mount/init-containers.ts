@@ -5,13 +5,14 @@ import { forKubelet } from '../settings.ts';
 import { type Mount, mountPathOf } from './hand-over.ts';
 import {
   CHECK_CONTAINER,
-  chosenContainers,
+  isOurs,
   type LabelledPod,
   mainContainer,
   type PodContainer,
   UNPACK_CONTAINER,
   VOLUME,
 } from './pod.ts';
+import { isMeshInit, isMeshProxy } from './sidecars.ts';
 import { fromAnnotation } from './variables.ts';
 
 const RESOURCES = ['cpu', 'memory', 'ephemeral-storage'];
@@ -30,14 +31,17 @@ export interface InitPlan {
   imageIsUnsure: boolean;
 }
 
-/** The pod's init containers, with those of sparkenv's that it lacks. */
+/**
+ * The pod's init containers, with sparkenv's in their places. Those run users' images, so they come as late as they
+ * can: an init container such as JupyterHub's takes away what no user's code may reach.
+ */
 export function initContainersFor(
   pod: LabelledPod,
   mount: Mount,
   { unpacks, imageIsUnsure }: InitPlan,
   programs: MountPrograms,
 ): PodContainer[] {
-  const own = pod.spec.initContainers ?? [];
+  const { initContainers = [] } = pod.spec;
   const main = mainContainer(pod, mount);
   const inOwnImage = isSameImage(main.image ?? '', mount.image);
   const folder = mountPathOf(mount);
@@ -61,21 +65,23 @@ export function initContainersFor(
     securityContext: main.securityContext,
     volumeMounts: [{ name: VOLUME, mountPath: folder, readOnly: true }],
   });
-  const wanted = [...(unpacks ? [unpack] : []), ...(imageIsUnsure || !inOwnImage ? [check] : [])];
-  const missing = wanted.filter(({ name }) => !own.some((each) => each.name === name));
-  return own.toSpliced(positionIn(pod), 0, ...missing);
+  // An earlier call may have added it, and another webhook changed it since.
+  const ifWanted = (fresh: PodContainer, isWanted: boolean): PodContainer[] => {
+    const existing = initContainers.find(({ name }) => name === fresh.name);
+    return existing || isWanted ? [existing ?? fresh] : [];
+  };
+  const own = initContainers.filter((each) => !isOurs(each));
+  return [
+    ...own.toSpliced(unpackPosition(own), 0, ...ifWanted(unpack, unpacks)),
+    ...ifWanted(check, imageIsUnsure || !inOwnImage),
+  ];
 }
 
-/**
- * First, since a service mesh's init container may cut off those after it. But after native sidecars, one of which may be
- * the mesh's proxy, unless an earlier init container needs the environment.
- */
-function positionIn(pod: LabelledPod): number {
-  const { initContainers = [] } = pod.spec;
-  const chosen = chosenContainers(pod);
-  const firstChosen = initContainers.findIndex((each) => chosen.includes(each));
-  const before = firstChosen < 0 ? initContainers : initContainers.slice(0, firstChosen);
-  return before.findLastIndex(({ name, restartPolicy }) => restartPolicy === 'Always' || name === UNPACK_CONTAINER) + 1;
+/** Last, unless an init container needs the environment, or a mesh has cut off the network by then. */
+function unpackPosition(own: PodContainer[]): number {
+  const firstUser = own.findIndex(({ volumeMounts }) => volumeMounts?.some(({ name }) => name === VOLUME));
+  const before = firstUser < 0 ? own : own.slice(0, firstUser);
+  return before.some(isMeshInit) && !before.some(isMeshProxy) ? before.findIndex(isMeshInit) : before.length;
 }
 
 /** An init container that asks for no more than the main one costs the pod nothing, and satisfies the same quota. */
@@ -85,19 +91,23 @@ function resourcesLike({ resources }: PodContainer): PodContainer['resources'] {
   return { requests: basic(resources?.requests), limits: basic(resources?.limits) };
 }
 
-/** Meets the `restricted` standard, with the ids and profiles that the cluster allows the main container. */
+/**
+ * Any policy that admits the main container admits this too, since it names no id or profile that the main one does
+ * not. OpenShift's `anyuid` refuses even the default seccomp profile.
+ */
 function restrictedLike(
   { securityContext: own }: PodContainer,
   { spec }: LabelledPod,
 ): PodContainer['securityContext'] {
-  // The official image names its user, and the kubelet cannot tell from a name that it is not root.
-  const runAsUser = own?.runAsUser ?? spec.securityContext?.runAsUser ?? SPARK_ID;
+  const { runAsUser, runAsNonRoot } = { ...spec.securityContext, ...own };
   return {
-    runAsUser,
+    // The official image names its user, and the kubelet cannot tell from a name that it is not root.
+    runAsUser: runAsUser ?? (runAsNonRoot ? SPARK_ID : undefined),
     runAsGroup: own?.runAsGroup,
-    runAsNonRoot: runAsUser !== 0,
+    runAsNonRoot,
     seLinuxOptions: own?.seLinuxOptions,
-    seccompProfile: own?.seccompProfile ?? spec.securityContext?.seccompProfile ?? { type: 'RuntimeDefault' },
+    seccompProfile: own?.seccompProfile,
+    appArmorProfile: own?.appArmorProfile,
     allowPrivilegeEscalation: false,
     readOnlyRootFilesystem: true,
     capabilities: { drop: ['ALL'] },

@@ -55,24 +55,41 @@ export function mountBehindGate(pod: LabelledPod, mount: Mount, programs: MountP
  */
 export function withoutGate(pod: LabelledPod, given: Mount, current: Mount, artifact: Artifact): LabelledPod {
   refuseZip(given, artifact);
-  if (current.hasJars && !given.hasJars) {
+  if (hasGainedJars(given, current)) {
     throw new Failure(
       'InvalidSpec',
       `${given.environment} has gained jars since the pod was created, and its class path cannot change. Delete the pod, and create it again.`,
     );
   }
-  // A mistyped image is a common reason for the wait, and the pod must not keep it.
+  // A mistyped image is a common reason for the wait, and the pod must not keep it. Otherwise the container's image
+  // stays, since a webhook may have pointed it at a mirror, and Kueue stops a pod that has changed.
   const { image, pullSecrets, buildTolerations } = current;
   const mount = { ...given, image, pullSecrets, buildTolerations };
   const spec = {
     ...pod.spec,
     initContainers: pod.spec.initContainers?.map((each) =>
-      each.name === UNPACK_CONTAINER ? { ...each, image } : each,
+      each.name === UNPACK_CONTAINER && image !== given.image ? { ...each, image } : each,
     ),
     schedulingGates: pod.spec.schedulingGates?.filter(({ name }) => name !== SCHEDULING_GATE),
   };
   const updated = withAnnotation({ ...pod, spec }, MOUNT_ANNOTATION, encodeMount(mount));
   return withAnnotation(withRevision(updated, mount, artifact, true), HOLD_ANNOTATION, undefined);
+}
+
+/** A pod's class path cannot change, so such a pod can never run whole. */
+export function hasGainedJars(given: Mount, current: Mount): boolean {
+  return Boolean(current.hasJars && !given.hasJars);
+}
+
+/** Whether a pod that is created now gets something that a waiting one lacks. */
+export function isOutdated(given: Mount, current: Mount): boolean {
+  return [
+    hasGainedJars(given, current),
+    given.alias !== current.alias,
+    given.image !== current.image,
+    current.pullSecrets?.some((name) => !given.pullSecrets?.includes(name)),
+    Object.entries(current.env ?? {}).some(([name, value]) => given.env?.[name] !== value),
+  ].some(Boolean);
 }
 
 /**

@@ -12,6 +12,7 @@ import { Application, type EnvironmentRef } from '../application.ts';
 import { isSameImage } from '../pods.ts';
 import { Settings } from '../settings.ts';
 import { decodeMount, type Mount } from './hand-over.ts';
+import { isSidecar } from './sidecars.ts';
 
 export const VOLUME = 'sparkenv';
 export const UNPACK_CONTAINER = 'sparkenv-unpack';
@@ -26,7 +27,7 @@ const Key = z.looseObject({ optional: z.boolean().optional() }).optional();
 const Source = z.looseObject({ configMapKeyRef: Key, secretKeyRef: Key });
 const Variable = Named.extend({ value: z.string().optional(), valueFrom: Source.optional() });
 export type Variable = z.infer<typeof Variable>;
-const Security = z.looseObject({ runAsUser: z.number().optional() });
+const Security = z.looseObject({ runAsUser: z.number().optional(), runAsNonRoot: z.boolean().optional() });
 const Quantities = z.record(z.string(), z.unknown());
 
 const Container = Named.extend({
@@ -35,7 +36,7 @@ const Container = Named.extend({
   restartPolicy: z.string().optional(),
   env: z.array(Variable).optional(),
   envFrom: z.array(z.looseObject({ configMapRef: Named.optional(), prefix: z.string().optional() })).optional(),
-  volumeMounts: z.array(Named.extend({ mountPath: z.string() })).optional(),
+  volumeMounts: z.array(Named.extend({ mountPath: z.string(), readOnly: z.boolean().optional() })).optional(),
   resources: z.looseObject({ requests: Quantities.optional(), limits: Quantities.optional() }).optional(),
   securityContext: Security.optional(),
 });
@@ -50,6 +51,7 @@ export const LabelledPod = Application.extend({
     imagePullSecrets: z.array(z.looseObject({ name: z.string().optional() })).optional(),
     schedulingGates: z.array(Named).optional(),
     nodeName: z.string().optional(),
+    hostUsers: z.boolean().optional(),
     nodeSelector: Settings.optional(),
     securityContext: Security.optional(),
   }),
@@ -65,16 +67,23 @@ export function variableOf({ env }: PodContainer, name: string): Variable | unde
   return env?.findLast((variable) => variable.name === name);
 }
 
-/** The containers that the annotation names. By default, all but init containers, or only Spark's if Spark made the pod. */
+/** Whether the container is one of those that a mount adds. */
+export function isOurs({ name }: { name: string }): boolean {
+  return name === UNPACK_CONTAINER || name === CHECK_CONTAINER;
+}
+
+/**
+ * The containers that the annotation names. By default, Spark's own if Spark made the pod, and otherwise all but init
+ * containers and known sidecars.
+ */
 export function chosenContainers({ metadata, spec }: LabelledPod): PodContainer[] {
   const annotation = metadata.annotations?.[CONTAINERS_ANNOTATION];
   if (annotation === undefined) {
     const sparks = spec.containers.filter((each) => SPARK_VARIABLES.some((name) => variableOf(each, name)));
-    return sparks.length > 0 ? sparks : spec.containers;
+    const own = spec.containers.filter((each) => !isSidecar(each));
+    return [sparks, own].find(({ length }) => length > 0) ?? spec.containers;
   }
-  const all = [...spec.containers, ...(spec.initContainers ?? [])].filter(
-    ({ name }) => name !== UNPACK_CONTAINER && name !== CHECK_CONTAINER,
-  );
+  const all = [...spec.containers, ...(spec.initContainers ?? [])].filter((each) => !isOurs(each));
   return annotation.split(',').map((written) => {
     const container = all.find(({ name }) => name === written.trim());
     if (container) return container;

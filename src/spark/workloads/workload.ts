@@ -22,6 +22,8 @@ export type Workload = {
   | { whenLabelled: 'forwards'; forwarder: Forwarder }
   /** Its operator copies the label to objects of another row. It is never changed itself. */
   | { whenLabelled: 'inherited' }
+  /** The label is in the template of its pods, at this path. It is never changed itself. */
+  | { whenLabelled: 'templates'; templatePath: string[] }
 );
 
 export interface Forwarder<T extends Application = Application> {

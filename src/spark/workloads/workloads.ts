@@ -4,19 +4,27 @@
  */
 import { z } from 'zod';
 import { Failure } from '../../api/failure.ts';
-import { Application } from '../application.ts';
+import { Application, type Labelled } from '../application.ts';
 import { apacheApplication } from './apache/application.ts';
 import { kubeflowApplication } from './kubeflow/application.ts';
 import { kubeflowConnect } from './kubeflow/connect.ts';
 import { kubeflowSchedule } from './kubeflow/schedule.ts';
 import { pod } from './pod.ts';
+import { podTemplates } from './pod-templates.ts';
 import type { Adapter, Workload } from './workload.ts';
 
 /**
  * Garbage collection lists the kinds in this order. Each comes before the kinds that it creates, so that a
  * revision which passes from one to the next during a sweep is seen in one list or the other.
  */
-export const WORKLOADS: Workload[] = [kubeflowSchedule, kubeflowApplication, apacheApplication, kubeflowConnect, pod];
+export const WORKLOADS: Workload[] = [
+  kubeflowSchedule,
+  kubeflowApplication,
+  apacheApplication,
+  kubeflowConnect,
+  ...podTemplates,
+  pod,
+];
 
 interface Typed {
   apiVersion: string;
@@ -45,6 +53,13 @@ export function resourcesOf(
       plural,
     })),
   );
+}
+
+/** The part of an object whose labels count: its pod template, if its kind has one, and otherwise the object itself. */
+export function labelledPartOf(object: Partial<Typed>): Labelled {
+  const workload = workloadOf({ apiVersion: object.apiVersion ?? '', kind: object.kind ?? '' });
+  const path = workload?.whenLabelled === 'templates' ? workload.templatePath : [];
+  return path.reduce<object>((part, key) => (part as Record<string, object | undefined>)[key] ?? {}, object);
 }
 
 /** Throws a Failure for a kind that is not an application. */

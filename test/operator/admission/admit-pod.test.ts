@@ -149,13 +149,55 @@ describe('a ready environment', () => {
     const resources = { limits: { cpu: '1', memory: '1Gi', 'nvidia.com/gpu': '1' } };
     const pod = await stored(labelledPod({ resources }, { securityContext: { runAsUser: 1000 } }), at(A));
     expect(pod.spec.initContainers[0].resources).toEqual({ limits: { cpu: '1', memory: '1Gi' } });
-    expect(pod.spec.initContainers[0].securityContext).toMatchObject({ runAsUser: 1000, runAsNonRoot: true });
+    expect(pod.spec.initContainers[0].securityContext).toMatchObject({ runAsUser: 1000 });
   });
 
-  test("is unpacked after a mesh's native sidecar, which gives it the network", async () => {
-    const initContainers = [{ name: 'proxy', restartPolicy: 'Always' }, { name: 'migrate' }];
-    const { spec } = await stored(labelledPod({}, { initContainers }), at(A));
-    expect(names(spec.initContainers)).toEqual(['proxy', 'sparkenv-unpack', 'migrate']);
+  test.each([
+    [undefined, undefined, {}],
+    [undefined, { runAsNonRoot: true }, { runAsUser: 185, runAsNonRoot: true }],
+    [{ runAsUser: 0 }, { runAsUser: 7 }, { runAsUser: 0 }],
+    [{ seccompProfile: { type: 'RuntimeDefault' } }, undefined, { seccompProfile: { type: 'RuntimeDefault' } }],
+  ])('asks for no id or profile beyond %j in a pod with %j', async (own, ofPod, expected) => {
+    const pod = await stored(labelledPod(own && { securityContext: own }, ofPod && { securityContext: ofPod }), at(A));
+    expect(pod.spec.initContainers[0].securityContext).toEqual({
+      ...expected,
+      allowPrivilegeEscalation: false,
+      readOnlyRootFilesystem: true,
+      capabilities: { drop: ['ALL'] },
+    });
+  });
+
+  test("leaves Linkerd's proxy alone, though it comes first and no container has the environment's image", async () => {
+    const pod = labelledPod({ image: 'jupyter:1' });
+    const proxy = { name: 'linkerd-proxy', image: 'linkerd:1', securityContext: { runAsUser: 2102 } };
+    pod.spec.containers.unshift(proxy);
+    const { spec } = await stored(pod, at(A));
+    expect(spec.containers[0]).toEqual(proxy);
+    expect(JSON.stringify(spec.initContainers)).not.toMatch(/linkerd|2102/);
+  });
+
+  test('asks for an image volume that suits a pod with its own user namespace', async () => {
+    const imageVolume = async (_, hostUsers) =>
+      hostUsers === false ? { obstacle: 'of users' } : { reference: REFERENCE };
+    const { metadata } = await stored(labelledPod({}, { hostUsers: false }), at(A, {}, { imageVolume }));
+    expect(metadata.annotations['sparkenv.dev/mounted-by']).toBe('init container, because of users');
+  });
+
+  test.each([
+    ['block-cloud-metadata', 'block-cloud-metadata UNPACK CHECK'],
+    ['istio-init istio-proxy migrate', 'istio-init istio-proxy migrate UNPACK CHECK'],
+    ['block-cloud-metadata linkerd-init', 'block-cloud-metadata UNPACK linkerd-init CHECK'],
+  ])("runs users' images as late as it can after %s", async (own, expected) => {
+    const order = ({ spec }) =>
+      names(spec.initContainers)
+        .join(' ')
+        .replace(/sparkenv-(\w+)/g, (_, name) => name.toUpperCase());
+    const initContainers = own.split(' ').map((name) => ({ name }));
+    expect(order(await stored(labelledPod({ image: 'jupyter:1' }, { initContainers }), at(A)))).toBe(expected);
+
+    const first = await stored(labelledPod({ image: 'jupyter:1' }), at(A));
+    first.spec.initContainers.push(...initContainers);
+    expect(order(await stored(first, at(A))), 'when a later webhook adds them').toBe(expected);
   });
 });
 
@@ -214,8 +256,16 @@ describe('the containers', () => {
 describe("a pod's own", () => {
   const variable = (name, value) => labelledPod({ env: [{ name, value }] });
   const mounting = (mountPath) => labelledPod({ volumeMounts: [{ name: 'data', mountPath }] });
+  const readOnly = (mountPath, source = { emptyDir: {} }, readOnly = true) =>
+    labelledPod({ volumeMounts: [{ name: 'data', mountPath, readOnly }] }, { volumes: [{ name: 'data', ...source }] });
+  const stackable = labelledPod({ env: [{ name: 'PYSPARK_PYTHON', value: '/usr/bin/python' }] });
+  stackable.metadata.labels['spark-role'] = 'driver';
 
   test.each([
+    [stackable, `Set \`spark.pyspark.python\` to \`${FOLDER}/bin/python\``],
+    [readOnly('/opt/spark/work-dir/'), 'mounts the volume data read-only at /opt/spark/work-dir/,'],
+    [readOnly('/opt/spark', { persistentVolumeClaim: { readOnly: true } }, false), 'data read-only at /opt/spark,'],
+    [labelledPod({}, {}, { labels: { 'sparkenv.dev/environment': 'team/analytics' } }), 'Write the name alone'],
     [variable('PYSPARK_PYTHON', 'python3'), 'PYSPARK_PYTHON in the container main is python3'],
     [variable('PYSPARK_PYTHON', './venv/bin/python'), 'PYSPARK_PYTHON in the container main is ./venv/bin/python'],
     [variable('PYSPARK_DRIVER_PYTHON', 'python3'), 'PYSPARK_DRIVER_PYTHON in the container main'],
@@ -232,6 +282,8 @@ describe("a pod's own", () => {
   test.each([
     variable('PYSPARK_DRIVER_PYTHON', 'jupyter'),
     mounting('/opt/spark/work-dir'),
+    readOnly('/opt/spark/work-dir', { configMap: { name: 'jobs' } }),
+    readOnly('/opt/spark/conf'),
     mounting(`${FOLDER}-data`),
   ])('setting that does not clash is accepted (%#)', async (pod) => {
     expect(variablesOf(await stored(pod, at(A))).PYSPARK_PYTHON).toBe(`${FOLDER}/bin/python`);
@@ -288,6 +340,7 @@ describe("a pod's own", () => {
   test('archive is left alone, even once the environment has gone', async () => {
     const pod = variable('PYSPARK_PYTHON', './environment/bin/python');
     for (const lookUp of [at(A), at(undefined), finding(undefined)]) expect(await stored(pod, lookUp)).toEqual(pod);
+    expect((await ask(pod, at(A))).warnings).toEqual([expect.stringMatching(/not mounted.*remove that variable/)]);
     pod.metadata.labels['spark-role'] = 'executor';
     expect(await stored(pod, at(B, { alias: 'renamed' }))).toEqual(pod);
   });
@@ -401,6 +454,42 @@ describe('an environment that is not ready', () => {
     expect(await stored(pod, lookUp, { dryRun: true })).toEqual(pod);
   });
 
+  const owned = (kind, labels = {}) => {
+    const ownerReferences = [{ apiVersion: kind === 'Job' ? 'batch/v1' : 'apps/v1', kind, controller: true }];
+    return labelledPod({}, {}, { ownerReferences, labels: { ...labelledPod().metadata.labels, ...labels } });
+  };
+  const QUEUED = { 'kueue.x-k8s.io/queue-name': 'team' };
+
+  test.each([
+    ['quota', owned('ReplicaSet'), false],
+    ['quota', owned('Job'), false],
+    ['quota', labelledPod(), true],
+    ['queue', owned('ReplicaSet', QUEUED), false],
+    ['queue', owned('ReplicaSet'), true],
+    ['queue', owned('Job', QUEUED), true],
+  ])("keeps a controller's pod out of the room that a build lacks in the %s (%#)", async (limit, pod, allowed) => {
+    const more = { origin: async () => undefined, crowdedBuilds: async () => [{ job: 'other-1', limit }] };
+    expect((await ask(pod, at(undefined, {}, more))).allowed).toBe(allowed);
+    expect((await ask(pod, at(A, {}, more))).allowed).toBe(true);
+  });
+
+  test("gives a Job's pod the labels that its CronJob has now", async () => {
+    const readiness = async (wanted) => (wanted.environment === 'right' ? at(A) : finding(undefined)).readiness(wanted);
+    const origin = async () => ({ correction: { environment: 'right' } });
+    const { metadata } = await stored(owned('Job', { 'sparkenv.dev/revision': B }), at(A, {}, { readiness, origin }));
+    expect(metadata.labels).toEqual({ 'sparkenv.dev/environment': 'right' });
+    expect(metadata.annotations['sparkenv.dev/revision']).toBe(A);
+  });
+
+  test('names `fallback: LastGood` if it has an earlier revision, however long its failure is', async () => {
+    const failed = environment({}, A);
+    Object.assign(failed.status.conditions[0], { status: 'False', reason: 'BuildFailed', message: 'x'.repeat(4000) });
+    const [warning] = (await ask(labelledPod(), finding(failed))).warnings;
+    expect(warning.slice(0, 1000)).toContain(
+      `To use revision ${A} meanwhile, set \`fallback: LastGood\` on analytics.`,
+    );
+  });
+
   test('of the format pyfiles is refused at once', async () => {
     await expect(stored(labelledPod(), at(undefined, { format: 'pyfiles' }))).rejects.toThrow(
       'no interpreter to mount',
@@ -458,4 +547,51 @@ test("a SparkConnect's labels follow it to its server's template, beside the tem
   const edited = (labels) => stored(connect(labels, live.spec.server.template), storeOnly, { oldObject: live });
   expect(labelsOf(await edited(label))).toEqual({ team: 'a', ...label, 'sparkenv.dev/mount': 'true' });
   expect(labelsOf(await edited({}))).toEqual({ team: 'a' });
+});
+
+describe('a template', () => {
+  const mistyped = { labels: { 'sparkenv.dev/environment': 'analytics', 'sparkenv.dev/revision': B } };
+  const stocked = at(
+    A,
+    {},
+    {
+      readiness: async (wanted) =>
+        readinessOf(wanted, { environment: environment({}, A), artifact: wanted.revision ? undefined : artifact(A) }),
+    },
+  );
+  const deployment = (template, metadata = {}) => ({
+    apiVersion: 'apps/v1',
+    kind: 'Deployment',
+    metadata,
+    spec: { template },
+  });
+  const template = ({ metadata, spec }) => ({ metadata: { labels: metadata.labels }, spec });
+  const jobTemplate = { spec: { template: template(labelledPod({}, {}, mistyped)) } };
+
+  test.each([
+    [
+      { apiVersion: 'batch/v1', kind: 'CronJob', spec: { jobTemplate } },
+      `its pods: waiting: this namespace has no revision ${B}`,
+    ],
+    [
+      { ...application({}, mistyped), kind: 'ScheduledSparkApplication' },
+      `its runs will be held: this namespace has no revision ${B}`,
+    ],
+    [
+      deployment(template(labelledPod({ env: [{ name: 'PYSPARK_PYTHON', value: 'python3' }] }))),
+      'its pods will be refused: PYSPARK_PYTHON',
+    ],
+    [deployment({}, labelledPod().metadata), 'does nothing on a Deployment itself'],
+  ])('gets a warning, and is never changed or refused (%#)', async (object, warning) => {
+    expect(await ask(object, stocked)).toEqual({
+      uid: 'u',
+      allowed: true,
+      warnings: [expect.stringContaining(warning)],
+    });
+    expect((await ask(object, undefined)).warnings).toEqual([]);
+  });
+
+  test('that is right gets none', async () => {
+    expect((await ask(deployment(template(labelledPod())), stocked)).warnings).toEqual([]);
+  });
 });

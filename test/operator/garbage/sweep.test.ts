@@ -71,6 +71,17 @@ test.each([
   ["a URL in Apache's application", APACHE, ({ url }) => ({ spec: { sparkConf: { 'spark.archives': `${url}#e` } } })],
   ['a URL in another namespace', KUBEFLOW, ({ url }) => ({ metadata: { namespace: 'b' }, spec: { arguments: [url] } })],
   ['an s3a URL', KUBEFLOW, (_, { url }) => ({ spec: { deps: { archives: [url] } } })],
+  ...['deployments', 'replicasets', 'statefulsets', 'daemonsets'].map((plural) => [
+    `a template in ${plural}`,
+    `apps/v1/${plural}`,
+    (artifact) => ({ spec: { template: labelled(artifact) } }),
+  ]),
+  ["a Job's template", 'batch/v1/jobs', (artifact) => ({ spec: { template: labelled(artifact) } })],
+  [
+    "a CronJob's template",
+    'batch/v1/cronjobs',
+    (artifact) => ({ spec: { jobTemplate: { spec: { template: labelled(artifact) } } } }),
+  ],
   ["a schedule's label", SCHEDULES, labelled],
   ["a schedule's template", SCHEDULES, ({ url }) => ({ spec: { template: { deps: { archives: [url] } } } })],
 ])('%s keeps an archive, and starts its grace period again', async (_name, list, refer) => {

@@ -1,5 +1,10 @@
 import { expect, test } from 'vitest';
-import { nodeFacts, nodesObstacle, relayFacts } from '../../../src/operator/image-volumes/obstacles.ts';
+import {
+  nodeFacts,
+  nodesObstacle,
+  relayFacts,
+  userNamespaceObstacle,
+} from '../../../src/operator/image-volumes/obstacles.ts';
 import { ClusterSupport } from '../../../src/operator/image-volumes/support.ts';
 import { apiServer, capturedLog, eventually, testSignal } from '../../kube/api-server.ts';
 
@@ -40,6 +45,17 @@ test.each([
   ],
 ])('a node with %j', (info, expected) => {
   expect(obstacle([node('a'), node('b', info)])).toBe(expected);
+});
+
+test.each([
+  ['containerd://2.1.6-k3s1', true],
+  ['containerd://2.1.7', false],
+  ['containerd://2.1.10', false],
+  ['containerd://2.2.1', true],
+  ['containerd://2.2.2', false],
+  ['cri-o://1.35.1', false],
+])('%s stands in the way of `hostUsers: false`: %s', (containerRuntimeVersion, fails) => {
+  expect(Boolean(userNamespaceObstacle([nodeFacts(node('a', { containerRuntimeVersion }))]))).toBe(fails);
 });
 
 test('CRI-O cannot use the relay', () => {
