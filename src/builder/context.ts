@@ -5,6 +5,7 @@ import type { Policy } from '../dependencies/policy.ts';
 import type { Location } from '../dependencies/urls/location.ts';
 import type { PackageSources } from './resolve/indexes.ts';
 import type { PythonTool } from './system/tools.ts';
+import type { ImageClassPath } from './target/class-path.ts';
 import type { Interpreter } from './target/interpreter.ts';
 
 /** Called as each stage begins, with a text such as `Resolving 2 requirements`. */
@@ -29,6 +30,8 @@ export interface BuildContext {
   spark: string | undefined;
   /** The names of that Spark's jars. Empty if it is not at hand. */
   sparkJars: string[];
+  /** What the Spark image adds to the class path. A local build has none, since its archive runs on other machines. */
+  imageClassPath?: ImageClassPath;
   /** The versions in the environment's last revision. The resolver keeps each one that still fits. */
   previous?: PreviousVersions | undefined;
   /** Set when the packages are only listed, and nothing will be installed. */

@@ -10,6 +10,7 @@ import { type Draft, type FinishedDraft, moveBuildFilesAside } from './draft.ts'
 import type { Assembler } from './formats/assembler.ts';
 import { jobFiles } from './formats/job-files.ts';
 import { hasKernel, kernelFiles } from './formats/jupyter-kernel.ts';
+import { classPathFiles } from './jars/class-path.ts';
 import { gatherJars, placeJars } from './jars/jars.ts';
 import { allEnded } from './system/all-ended.ts';
 import { directNames } from './verify/modules.ts';
@@ -27,10 +28,12 @@ export async function buildInOneLayer(
   const { interpreter, linkedPython, wheels, installed, sitePackages, checks } = assembly;
   const contents = { packages: wheels, installed: { packages: installed, sitePackages } };
   const jars = await gatherJars(fromMaven, [sitePackages], contents, context);
+  // A zip cannot be mounted.
+  const classPath = isZip({ format }) ? [] : await classPathFiles(jars, context);
   const kernel = !isZip({ format }) && hasKernel(sitePackages) ? await kernelFiles(context.work) : [];
   const data = await makeData([resolve(sitePackages, '..', '..', '..')], draft.secrets, context);
   const own = [...(await jobFiles(context)), ...(await variablesFiles(context))];
-  const afterJars = [...kernel, ...own, ...data.flatMap(({ files }) => files)];
+  const afterJars = [...classPath, ...kernel, ...own, ...data.flatMap(({ files }) => files)];
   const direct = directNames(installed, context.inputs, wheels);
   const sizes = packageSizes(wheels);
   const inventory = { ...pythonFacts(interpreter), linkedPython, wheels, installed, direct, conda: [], jars, sizes };

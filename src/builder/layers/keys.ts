@@ -43,9 +43,9 @@ export async function inputsKey({ spec, inputs, policy, work }: Declared): Promi
 }
 
 /** Covers what the images turned out to hold, since a tag may move. */
-export function runtimeKey({ interpreter, target, spark, sparkJars }: BuildContext): string {
+export function runtimeKey({ interpreter, target, spark, sparkJars, imageClassPath }: BuildContext): string {
   const { UV_PYTHON_DOWNLOADS_JSON_URL: pythons = '' } = process.env;
-  return keyOf(interpreter, target, spark, sparkJars, pythons.replace(/\/\/[^/]*@/, '//'));
+  return keyOf(interpreter, target, spark, sparkJars, imageClassPath, pythons.replace(/\/\/[^/]*@/, '//'));
 }
 
 /** Covers all that decides a downloaded folder's layer. One that code makes also has a `runKey`. */

@@ -8,6 +8,7 @@ import { type BuildContext, recordingWarnings } from '../context.ts';
 import type { Draft } from '../draft.ts';
 import type { LayeredAssembler } from '../formats/assembler.ts';
 import { hasKernel, kernelFiles } from '../formats/jupyter-kernel.ts';
+import { classPathFiles } from '../jars/class-path.ts';
 import { gatherJars, placeJars } from '../jars/jars.ts';
 import { compareNames } from '../resolve/lock.ts';
 import { sitePackagesOf, standardLibraryOf } from '../target/interpreter.ts';
@@ -49,6 +50,7 @@ export async function newPackages(assembler: LayeredAssembler, draft: Draft, giv
     installed: { packages: all.installed, sitePackages },
   };
   const jars = await gatherJars(fromMaven, folders, contents, recording);
+  const classPath = await classPathFiles(jars, recording);
   const inventory: Inventory = {
     ...pythonFacts(context.target),
     linkedPython,
@@ -78,7 +80,7 @@ export async function newPackages(assembler: LayeredAssembler, draft: Draft, giv
   };
   const layers = [
     ...packageLayers(environment, inArchive, notes.hasKernel ? await kernelFiles(work) : []),
-    { name: 'jars', entries: await placeJars(jars, draft.jarFolder, false), isServed: true },
+    { name: 'jars', entries: [...(await placeJars(jars, draft.jarFolder, false)), ...classPath], isServed: true },
   ];
   const paths = new Map(
     files.map((entry) => [entry.name, entry.type === 'File' ? entry.path : join(root, entry.name)]),

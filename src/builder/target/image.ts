@@ -4,12 +4,14 @@ import { Failure } from '../../api/failure.ts';
 import type { Spec } from '../../api/spec.ts';
 import type { BuildContext } from '../context.ts';
 import { sparkJarsIn, versionsOf } from '../jars/spark-jars.ts';
+import { findImageClassPath, type ImageClassPath } from './class-path.ts';
 import { findInterpreter, type Interpreter, minorVersion } from './interpreter.ts';
 
 export interface ImageRuntime {
   interpreter: Interpreter;
   spark: string | undefined;
   sparkJars: string[];
+  imageClassPath: ImageClassPath;
 }
 
 export function sparkHomeOf(env: NodeJS.ProcessEnv): string {
@@ -21,7 +23,8 @@ export async function inspectImage(image: string, field: string, env: NodeJS.Pro
   const commands = [env.PYSPARK_PYTHON || 'python3', 'python3', 'python'];
   const interpreter = await findInterpreter(commands, `The image ${image}`, `Set ${field} to an image with Python.`);
   const sparkJars = await sparkJarsIn(sparkHomeOf(env));
-  return { interpreter, spark: versionsOf(sparkJars).spark, sparkJars };
+  const imageClassPath = await findImageClassPath(image, env);
+  return { interpreter, spark: versionsOf(sparkJars).spark, sparkJars, imageClassPath };
 }
 
 /**
@@ -32,10 +35,10 @@ export async function findBuildRuntimes(
   spec: Spec,
   env: NodeJS.ProcessEnv,
   inspected: () => Promise<ImageRuntime>,
-): Promise<Pick<BuildContext, 'interpreter' | 'target' | 'spark' | 'sparkJars'>> {
+): Promise<Pick<BuildContext, 'interpreter' | 'target' | 'spark' | 'sparkJars' | 'imageClassPath'>> {
   const { image } = spec.build;
   const own = await inspectImage(image ?? spec.image, image ? 'spec.build.image' : 'spec.image', env);
-  const { interpreter: target, spark, sparkJars } = image ? await inspected() : own;
+  const { interpreter: target, ...ofSpark } = image ? await inspected() : own;
   if (minorVersion(own.interpreter) !== minorVersion(target)) {
     throw new Failure(
       'PythonNotFound',
@@ -43,5 +46,5 @@ export async function findBuildRuntimes(
         'Make spec.build.image from the Spark image, adding compilers.',
     );
   }
-  return { interpreter: own.interpreter, target, spark, sparkJars };
+  return { interpreter: own.interpreter, target, ...ofSpark };
 }

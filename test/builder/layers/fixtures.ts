@@ -4,6 +4,7 @@ import { join, posix } from 'node:path';
 import { afterAll, expect } from 'vitest';
 import { fileNames, revisionOf } from '../../../src/api/artifact.ts';
 import { notesName } from '../../../src/api/manifest.ts';
+import { archivePath } from '../../../src/builder/build.ts';
 import { encodeRequest, MOUNTS, REQUEST_FILE, VARIABLES } from '../../../src/builder/pod/contract.ts';
 import { readBuilt } from '../../../src/builder/pod/steps.ts';
 import { uploadRevision } from '../../../src/builder/pod/upload.ts';
@@ -62,8 +63,9 @@ let pods = 0;
 /**
  * Runs a build pod's steps with an empty cache, and uploads the result if there is a gateway.
  * `last` is an earlier result, whose lock the build is given, and with `isReused` its URL too.
+ * `image` has the variables that the Spark image sets.
  */
-export async function inPod(project, { gateway = undefined, last = undefined, isReused = true } = {}) {
+export async function inPod(project, { gateway = undefined, last = undefined, isReused = true, image = {} } = {}) {
   const { spec, files } = request(fieldsOf(project));
   const mounts = Object.fromEntries(Object.keys(MOUNTS).map((name) => [name, newFolder(name)]));
   const defaults = { indexes: [{ url: index.url }], channels: [{ url: channel.url }] };
@@ -76,6 +78,7 @@ export async function inPod(project, { gateway = undefined, last = undefined, is
   const env = {
     PATH: process.env.PATH,
     SPARK_HOME: join(await pythonTool('pyspark==4.0.1'), 'pyspark'),
+    ...image,
     [VARIABLES.inputHash]: inputHash(spec, files, 'amd64'),
     ...(last && isReused && { [VARIABLES.previous]: last.folderUrl }),
   };
@@ -93,6 +96,7 @@ export async function inPod(project, { gateway = undefined, last = undefined, is
   const requests = [...index.requests.slice(before[0]), ...channel.requests.slice(before[1])];
   const result = {
     ...built,
+    path: archivePath(mounts.output, built.facts),
     warnings,
     lock: read(lock),
     sbom: read(sbom),
