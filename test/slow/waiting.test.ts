@@ -1,5 +1,5 @@
 // More ways to wait than test/cluster/waiting.test.ts has, each of which must end or say how.
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { run } from '../cluster/harness/programs.ts';
 import { condition, environment, untilReady } from '../cluster/support/environments.ts';
 import {
@@ -7,6 +7,7 @@ import {
   deleteNamespace,
   freshNamespace,
   get,
+  IMAGES,
   kubectl,
   list,
   patch,
@@ -14,6 +15,7 @@ import {
   WHEELS,
   waitUntil,
 } from '../cluster/support/kubectl.ts';
+import { example, sparkNamespace } from '../cluster/support/mounted-jobs.ts';
 import { outputOf, pythonPod } from '../cluster/support/pods.ts';
 import { job, service, warningsOfApply } from '../cluster/support/templates.ts';
 import { makeWheel } from '../support/wheels.ts';
@@ -113,4 +115,21 @@ test("a read-only volume at the work folder is refused, except a ConfigMap's, wh
   await expect(apply(namespace, withVolume({ emptyDir: {} }))).rejects.toThrow('mounts the volume jobs read-only');
   await apply(namespace, withVolume({ configMap: { name: 'kube-root-ca.crt' } }));
   expect(await outputOf(namespace, 'read-only')).toEqual(['ran']);
+});
+
+test('Spark deletes an executor whose init container has failed, but its driver has the message', async () => {
+  const spark = await sparkNamespace('waiting-spark');
+  onTestFinished(() => deleteNamespace(spark));
+  const driver = JSON.stringify(example('pods/spark-job.yaml')).replace(
+    `container.image=${IMAGES.spark}`,
+    `container.image=${IMAGES.pause}`,
+  );
+  await apply(spark, example('pods/environment.yaml'), JSON.parse(driver));
+  const [{ metadata }] = await waitUntil(
+    () => list(spark, 'pods', 'job-name=batch'),
+    (pods) => pods.length > 0,
+  );
+  expect((await untilEvent(spark, metadata.name, 'MountFailed')).message).toContain(
+    'An executor cannot start. sparkenv-check failed',
+  );
 });
