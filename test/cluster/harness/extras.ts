@@ -11,6 +11,7 @@ import { installPackages } from './prerequisites.ts';
 import { s3aRepository } from './products.ts';
 import { run } from './programs.ts';
 import { FIRST_RELEASED_COMMIT, hasCommit } from './released.ts';
+import { kueueFolder } from './tools.ts';
 
 const SPARK_PROVIDER = 'apache-airflow-providers-apache-spark==6.3.4';
 
@@ -53,4 +54,5 @@ export async function extras(): Promise<void> {
   await dataWheels();
   await nativePackages();
   await s3aRepository();
+  await kueueFolder();
 }

@@ -22,6 +22,7 @@ const OTHER_PROGRAMS = [
   'go.etcd.io/etcd/server/v3@v3.7.4',
   'helm.sh/helm/v4/cmd/helm@v4.3.2',
 ];
+const KUEUE = { module: 'sigs.k8s.io/kueue', version: 'v0.17.0' };
 
 /** The folder that holds the programs. */
 export async function tools(): Promise<string> {
@@ -55,4 +56,19 @@ async function build(folder: string): Promise<void> {
     .join(' ');
   await go('build', '-tags=no_btrfs', `-ldflags=-s -w ${version}`, '-o', 'bin/', 'tool', './coredns');
   await rename(join(folder, 'bin/server'), join(folder, 'bin/etcd'));
+}
+
+/**
+ * A folder with the program `kueue`, and its manifests in `components`. Only test/slow needs it.
+ * It is built apart from the others, since it needs older Kubernetes libraries.
+ */
+export function kueueFolder(): Promise<string> {
+  const { module, version } = KUEUE;
+  return cached('kueue', KUEUE, async (folder) => {
+    const go = (...args: string[]) => run(['go', ...args], { cwd: folder, env: { CGO_ENABLED: '0', GOBIN: folder } });
+    await go('install', '-ldflags=-s -w', `${module}/cmd/kueue@${version}`);
+    const { Dir } = JSON.parse(await go('mod', 'download', '-json', `${module}@${version}`));
+    // Go's copy is read-only, and the cache must be easy to delete.
+    await run(['cp', '--recursive', '--no-preserve=mode', join(Dir, 'config/components'), folder]);
+  });
 }
