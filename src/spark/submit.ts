@@ -5,6 +5,7 @@ import type { Spec } from '../api/spec.ts';
 import type { Application } from './application.ts';
 import { listInEffect } from './conf.ts';
 import { isMountedIn } from './delivery.ts';
+import { classPathIn } from './mount/hand-over.ts';
 import { IMAGE_WORK_DIR, type PodRole } from './pods.ts';
 import { prefixed, type Settings } from './settings.ts';
 import type { Runtime } from './workloads/workload.ts';
@@ -94,7 +95,7 @@ export function localJars(
   { workDir }: DriverFolders,
 ): { artifact: Artifact; classPath?: string } {
   if (!artifact.jarUrls || !isMountedIn(application, environment, artifact)) return { artifact };
-  return { artifact: { ...artifact, jarUrls: undefined }, classPath: `${workDir}/${environment.alias}/jars/*` };
+  return { artifact: { ...artifact, jarUrls: undefined }, classPath: classPathIn(`${workDir}/${environment.alias}`) };
 }
 
 /** Adds to the class path that the driver and its executor start with. `inherited` is this machine's own. */

@@ -110,8 +110,8 @@ test('an interpreter that the mount would not use is refused', async () => {
 });
 
 test.each([
-  ['s3a://jobs/job.py', {}, '/hadoop/*:/work/environment/jars/*'],
-  ['job.py', { delivery: 'mount' }, '/hadoop/*:/work/environment/jars/*'],
+  ['s3a://jobs/job.py', {}, '/hadoop/*:/work/environment/classpath.jar:/work/environment/jars/*'],
+  ['job.py', { delivery: 'mount' }, '/hadoop/*:/work/environment/classpath.jar:/work/environment/jars/*'],
   ['job.py', {}, undefined],
 ])('on this machine, %s with %j has the class path %s', (mainApplicationFile, fields, expected) => {
   const [written, ready] = [application({ mainApplicationFile }), built()];

@@ -19,7 +19,8 @@ export async function classPathFiles(
   if (jars.length === 0) return [];
   const { paths = [], warning } = imageClassPath ?? {};
   if (warning) warn(warning);
-  const text = manifestOf([...jars.map(({ name }) => `jars/${name}`), ...paths]);
+  // The image's come first, as they do with `spark.jars`, so that no jar replaces a library of Hadoop's.
+  const text = manifestOf([...paths, ...jars.map(({ name }) => `jars/${name}`)]);
   const [manifest, path] = [join(work, 'MANIFEST.MF'), join(work, NAME)];
   await writeFile(manifest, text);
   const { size } = await packZip(

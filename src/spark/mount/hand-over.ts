@@ -52,6 +52,11 @@ export function mountedInterpreterOf(mount: Pick<Mount, 'alias'>): string {
   return `${mountPathOf(mount)}/bin/python`;
 }
 
+/** classpath.jar orders the jars, and adds the image's Hadoop. Java passes over it in a revision that has none. */
+export function classPathIn(folder: string): string {
+  return `${folder}/classpath.jar:${folder}/jars/*`;
+}
+
 /** One word that the kubelet, a shell, Spark's launcher and Spark's `{{APP_ID}}` substitution all leave as it is. */
 export function encodeMount(mount: Mount): string {
   return Buffer.from(JSON.stringify(mount)).toString('base64url');

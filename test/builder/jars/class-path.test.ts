@@ -75,7 +75,7 @@ with pyspark.SparkContext() as spark:
       },
     );
   expect(() => submit(`${mount}/jars/*`)).toThrow(/NoClassDefFoundError: org\/apache\/hadoop/);
-  expect(submit(`${mount}/classpath.jar:${mount}/jars/*`)).toBe(`${ORDER.join(' ')} settings hadoop\nTrue\n`);
+  expect(submit(`${mount}/classpath.jar:${mount}/jars/*`)).toBe(`settings hadoop ${ORDER.join(' ')}\nTrue\n`);
 });
 
 test("the image's own variable comes before its Hadoop, and a wildcard gives only jars, sorted", async () => {
@@ -106,7 +106,7 @@ test("an edit reuses the list, until the image's Hadoop has other jars", async (
 
   writeFileSync(join(image.HADOOP_HOME, 'lib/newer.jar'), '');
   const moved = await inPod(edited, { image, last });
-  expect([newLayers(last, moved), listedIn(moved).at(-1)]).toEqual([
+  expect([newLayers(last, moved), listedIn(moved)[1]]).toEqual([
     ['jars'],
     expect.stringMatching(/lib\/newer.jar$/),
   ]);
