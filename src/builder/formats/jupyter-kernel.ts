@@ -1,7 +1,8 @@
 /** Offers an archive that has ipykernel to Jupyter, which finds it through JUPYTER_PATH=<archive>/jupyter. */
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type ArchiveEntry, listTree } from '../archive/tree.ts';
+import { pythonFile } from '../python.ts';
 import { replaceFile } from '../system/folders.ts';
 
 /** Jupyter fills in the braces. `{prefix}` is that of the server's own Python. */
@@ -32,5 +33,8 @@ export async function kernelFiles(work: string): Promise<ArchiveEntry[]> {
   const folder = join(root, 'jupyter', 'kernels', 'sparkenv');
   await replaceFile(join(folder, 'kernel.json'), `${JSON.stringify(KERNEL_SPEC, null, 2)}\n`, 0o644);
   await replaceFile(join(folder, 'start'), START, 0o755);
+  // Jupyter finds this one through JUPYTER_CONFIG_PATH.
+  const config = readFileSync(pythonFile('jupyter_config.py'), 'utf8');
+  await replaceFile(join(root, 'jupyter', 'jupyter_config.py'), config, 0o644);
   return listTree(root);
 }

@@ -53,6 +53,8 @@ export function listEntriesOf(mount: Mount): ListEntry[] {
   return [
     { name: 'SPARK_SUBMIT_OPTS', separator: ' ', entry: submitOptions(mount) },
     { name: 'JUPYTER_PATH', separator: ':', entry: `${folder}/jupyter` },
+    // The archive's jupyter_config.py keeps the mount from the image's own kernels, which have another Python.
+    { name: 'JUPYTER_CONFIG_PATH', separator: ':', entry: `${folder}/jupyter` },
     ...(mount.hasJars ? [{ name: 'SPARK_DIST_CLASSPATH', separator: ':', entry: classPath }] : []),
   ];
 }
