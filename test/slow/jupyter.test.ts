@@ -1,6 +1,4 @@
 // examples/jupyter, with a real server and kernel. The tests of each method follow one notebook through a rebuild.
-import { randomUUID } from 'node:crypto';
-import { on, once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { importImage } from '../cluster/harness/node.ts';
@@ -29,6 +27,7 @@ import {
   untilExecutor,
   untilLogged,
 } from './support/examples.ts';
+import { runCell } from './support/kernels.ts';
 
 const CELL = `${readFileSync('examples/jupyter/cell.py')}${PROBE}import sys; print("kernel", sys.executable)`;
 let downloadsUrl: string;
@@ -53,7 +52,7 @@ function inOtherImage() {
 /** Logs in as a user does: with the token in the pod's log, through a forwarded port. */
 async function openJupyter(namespace: string, pod: string) {
   const pattern = /\?token=([0-9a-f]+)/;
-  const token = pattern.exec(await untilLogged(namespace, pod, /Use Control-C to stop/))?.[1];
+  const [, token = ''] = pattern.exec(await untilLogged(namespace, pod, /Use Control-C to stop/)) ?? [];
   const address = await waitUntil(async () => {
     const forwarded = await forward(namespace, `pod/${pod}`, 8888);
     await fetch(`http://${forwarded}/api`);
@@ -61,26 +60,7 @@ async function openJupyter(namespace: string, pod: string) {
   }, Boolean);
   const request = (path: string, init?: RequestInit) => fetch(`http://${address}/${path}?token=${token}`, init);
 
-  async function runCell(kernel: string, code: string): Promise<string> {
-    const started = await request('api/kernels', { method: 'POST', body: JSON.stringify({ name: kernel }) });
-    const { id }: Json = await started.json();
-    const socket = new WebSocket(`ws://${address}/api/kernels/${id}/channels?token=${token}`);
-    await once(socket, 'open');
-    const header = { msg_id: randomUUID(), msg_type: 'execute_request', session: 'test', version: '5.3' };
-    const content = { code, silent: false };
-    socket.send(JSON.stringify({ channel: 'shell', header, parent_header: {}, metadata: {}, content }));
-    let output = '';
-    for await (const [{ data }] of on(socket, 'message')) {
-      const { parent_header, content } = JSON.parse(data);
-      if (parent_header.msg_id !== header.msg_id) continue;
-      if (content.traceback) throw new Error(content.traceback.join('\n'));
-      if (content.name === 'stdout') output += content.text;
-      if (content.execution_state === 'idle') break;
-    }
-    socket.close();
-    return output;
-  }
-  return { request, runCell };
+  return { request, runCell: (kernel: string, code: string) => runCell(address, token, kernel, code) };
 }
 
 describe.each(MOUNT_METHODS)('by %s', (method) => {

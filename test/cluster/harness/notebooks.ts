@@ -1,8 +1,8 @@
-// What the tests of Jupyter and Spark Connect need: their wheels, a client, and an image that is not the environment's.
+// What the tests of Jupyter and Spark Connect need: their wheels, a client, a hub, and an image that is not the environment's.
 import { cp, readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { parse } from 'yaml';
-import { standalonePython } from '../../support/standalone-python.ts';
+import { pinnedTool } from '../../../src/builder/system/tools.ts';
 import { wheelhouse } from '../../support/wheels.ts';
 import { cached, ROOT } from './cache.ts';
 import { docker, withDocker } from './docker.ts';
@@ -10,8 +10,19 @@ import { buildImages, IMAGES, PYTHON } from './images.ts';
 import { run } from './programs.ts';
 
 export const NOTEBOOK_IMAGE = 'notebook:stand-in';
-const JUPYTER = ['jupyter-server'];
+/** Newer than the Spark image's, as in Jupyter's own images. */
+export const NOTEBOOK_PYTHON = '3.13';
+/** The first two are the versions in JupyterHub's chart. Its proxy is for Node, and this one is a port to Python. */
+const HUB = ['jupyterhub==5.5.0', 'jupyterhub-kubespawner==7.1.0', 'configurable-http-proxy==0.4.0'];
+const JUPYTER = ['jupyter-server', 'ipykernel', 'jupyterhub==5.5.0'];
 const CONNECT_CLIENT = ['pyspark-client==4.0.1', 'pandas<3'];
+
+const INSTALL_CONDA = `import asyncio, os, sys, rattler
+async def install(folder, *specs):
+    records = await rattler.solve(["conda-forge"], specs, virtual_packages=rattler.VirtualPackage.detect())
+    await rattler.install(records, folder, alternative_target_prefix="/opt/conda", show_progress=False)
+asyncio.run(install(*sys.argv[1:]))
+os._exit(0)`;
 
 function install(folder: string, requirements: string[]): Promise<string> {
   return run(['python3', '-m', 'pip', 'install', '--quiet', '--no-compile', '--target', folder, ...requirements]);
@@ -29,15 +40,22 @@ export async function connectClient(): Promise<string> {
   return cached('connect-client', [CONNECT_CLIENT, python], (folder) => install(folder, CONNECT_CLIENT));
 }
 
+/** A folder for PYTHONPATH, with JupyterHub, KubeSpawner and a proxy. Their commands are in its `bin`. */
+export async function hubPackages(): Promise<string> {
+  const python = await run(['python3', '--version']);
+  return cached('jupyterhub', [HUB, python], (folder) => install(folder, HUB));
+}
+
 /** The archive of NOTEBOOK_IMAGE. Needs Docker and a network only the first time. */
 export async function notebookArchive(): Promise<string> {
   const [ours, base] = [recipe('notebook'), recipe('spark')];
-  const python = await standalonePython();
   const texts = await Promise.all([ours, base].map((path) => readFile(path, 'utf8')));
-  const folder = await cached('notebook-archive', [texts, JUPYTER, IMAGES.spark, python.version], async (target) => {
+  const folder = await cached('notebook-archive', [texts, JUPYTER, IMAGES.spark, NOTEBOOK_PYTHON], async (target) => {
     const context = join(target, 'context');
-    await install(join(context, 'packages'), JUPYTER);
-    await cp(join(python.folder, 'python.tar.gz'), join(context, 'python.tar.gz'));
+    const env = { PYTHONPATH: await pinnedTool('rattler') };
+    await run(['python3', '-c', INSTALL_CONDA, join(context, 'conda'), `python=${NOTEBOOK_PYTHON}`, 'pip'], { env });
+    const wheels = await wheelhouse(JUPYTER, [`--python-version=${NOTEBOOK_PYTHON}`]);
+    await cp(wheels, join(context, 'wheels'), { recursive: true });
     await cp(ours, join(context, 'Dockerfile'));
     if (!(await withDocker('shared', () => docker('images', '--quiet', IMAGES.spark)))) await buildImages();
     await withDocker('shared', async () => {
@@ -55,5 +73,5 @@ function recipe(name: string): string {
 }
 
 export async function prepareNotebooks(): Promise<void> {
-  await Promise.all([exampleWheels(), connectClient(), notebookArchive()]);
+  await Promise.all([exampleWheels(), connectClient(), hubPackages(), notebookArchive()]);
 }

@@ -1,10 +1,11 @@
-# Stands in for a public notebook image: Spark, and Jupyter on a Python of its own. The Spark image's Python is gone.
+# Stands in for Jupyter's pyspark-notebook: Spark, and Jupyter on conda's Python. The Spark image's Python is gone.
 ARG BASE
 FROM $BASE
 USER root
-RUN rm /usr/bin/python3*
-ADD python.tar.gz /opt/
-COPY packages /opt/packages
-RUN site=$(echo /opt/python/lib/python3.*/site-packages) && mkdir -p "$site" && echo /opt/packages > "$site/jupyter.pth"
-ENV PATH=/opt/python/bin:$PATH
+RUN rm /usr/bin/python3* && useradd --uid 1000 --create-home jovyan
+COPY conda /opt/conda
+COPY wheels /opt/wheels
+ENV PATH=/opt/conda/bin:$PATH
+RUN python3 -m pip install --quiet --no-index /opt/wheels/*.whl \
+ && ls /opt/spark/python/lib/*.zip > "$(python3 -c 'import site; print(site.getsitepackages()[0])')/spark.pth"
 USER spark
