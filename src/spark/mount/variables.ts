@@ -1,7 +1,7 @@
 /** The variables that make a container use the mount, and hand it to the pods that Spark starts from there. */
 import { MOUNT_ANNOTATION, REVISION_ANNOTATION } from '../../api/names.ts';
 import { forKubelet } from '../settings.ts';
-import { handOverSettings, type Mount, mountedInterpreterOf, mountPathOf } from './hand-over.ts';
+import { classPathIn, handOverSettings, type Mount, mountedInterpreterOf, mountPathOf } from './hand-over.ts';
 import type { Variable } from './pod.ts';
 
 const REVISION_VARIABLE = 'SPARKENV_REVISION';
@@ -48,14 +48,12 @@ interface ListEntry {
 /** What a mount adds to the variables that hold lists. */
 export function listEntriesOf(mount: Mount): ListEntry[] {
   const folder = mountPathOf(mount);
-  // classpath.jar orders the jars, and adds the image's Hadoop. Java passes over it in a revision that has none.
-  const classPath = `${folder}/classpath.jar:${folder}/jars/*`;
   return [
     { name: 'SPARK_SUBMIT_OPTS', separator: ' ', entry: submitOptions(mount) },
     { name: 'JUPYTER_PATH', separator: ':', entry: `${folder}/jupyter` },
     // The archive's jupyter_config.py keeps the mount from the image's own kernels, which have another Python.
     { name: 'JUPYTER_CONFIG_PATH', separator: ':', entry: `${folder}/jupyter` },
-    ...(mount.hasJars ? [{ name: 'SPARK_DIST_CLASSPATH', separator: ':', entry: classPath }] : []),
+    ...(mount.hasJars ? [{ name: 'SPARK_DIST_CLASSPATH', separator: ':', entry: classPathIn(folder) }] : []),
   ];
 }
 

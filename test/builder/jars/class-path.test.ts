@@ -106,10 +106,7 @@ test("an edit reuses the list, until the image's Hadoop has other jars", async (
 
   writeFileSync(join(image.HADOOP_HOME, 'lib/newer.jar'), '');
   const moved = await inPod(edited, { image, last });
-  expect([newLayers(last, moved), listedIn(moved)[1]]).toEqual([
-    ['jars'],
-    expect.stringMatching(/lib\/newer.jar$/),
-  ]);
+  expect([newLayers(last, moved), listedIn(moved)[1]]).toEqual([['jars'], expect.stringMatching(/lib\/newer.jar$/)]);
   expect(moved.facts).toEqual((await inPod(edited, { image })).facts);
 });
 
