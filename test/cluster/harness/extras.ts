@@ -11,7 +11,7 @@ import { installPackages } from './prerequisites.ts';
 import { s3aRepository } from './products.ts';
 import { run } from './programs.ts';
 import { FIRST_RELEASED_COMMIT, hasCommit } from './released.ts';
-import { kueueFolder } from './tools.ts';
+import { fluxFolder, kueueFolder } from './tools.ts';
 
 const SPARK_PROVIDER = 'apache-airflow-providers-apache-spark==6.3.4';
 
@@ -55,4 +55,5 @@ export async function extras(): Promise<void> {
   await nativePackages();
   await s3aRepository();
   await kueueFolder();
+  await fluxFolder();
 }

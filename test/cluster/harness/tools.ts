@@ -23,6 +23,12 @@ const OTHER_PROGRAMS = [
   'helm.sh/helm/v4/cmd/helm@v4.3.2',
 ];
 const KUEUE = { module: 'sigs.k8s.io/kueue', version: 'v0.17.0' };
+const FLUX = {
+  controllers: ['source-controller', 'kustomize-controller'],
+  version: 'v1.9.0',
+  // Both need BLAKE3, which no release of go-digest has. Go ignores the `replace` lines with which they say so.
+  digest: 'github.com/opencontainers/go-digest@v1.0.1-0.20220411205349-bde1400a84be',
+};
 
 /** The folder that holds the programs. */
 export async function tools(): Promise<string> {
@@ -70,5 +76,26 @@ export function kueueFolder(): Promise<string> {
     const { Dir } = JSON.parse(await go('mod', 'download', '-json', `${module}@${version}`));
     // Go's copy is read-only, and the cache must be easy to delete.
     await run(['cp', '--recursive', '--no-preserve=mode', join(Dir, 'config/components'), folder]);
+  });
+}
+
+/** A folder with Flux's two controllers, and their CRDs in `crds`. Only test/slow needs it. */
+export function fluxFolder(): Promise<string> {
+  const modules = FLUX.controllers.map((name) => `github.com/fluxcd/${name}`);
+  return cached('flux', FLUX, async (folder) => {
+    const go = (...args: string[]) => run(['go', ...args], { cwd: folder, env: { CGO_ENABLED: '0' } });
+    // `go install` refuses a module that has `replace` lines.
+    await go('mod', 'init', 'flux');
+    await go(
+      'mod',
+      'edit',
+      `-require=${FLUX.digest}`,
+      ...modules.map((module) => `-require=${module}@${FLUX.version}`),
+    );
+    await go('build', '-mod=mod', '-ldflags=-s -w', '-o', './', ...modules);
+    for (const module of modules) {
+      const { Dir } = JSON.parse(await go('mod', 'download', '-json', module));
+      await run(['cp', '-RT', '--no-preserve=mode', join(Dir, 'config/crd/bases'), join(folder, 'crds')]);
+    }
   });
 }
