@@ -28,7 +28,7 @@ RUN node scripts/bundle.ts && chmod --recursive a+rX dist
 
 FROM $RUNTIME_IMAGE
 RUN apt-get update \
- && apt-get install --yes --no-install-recommends ca-certificates git libnss-wrapper openssh-client \
+ && apt-get install --yes --no-install-recommends ca-certificates git libnss-wrapper openssh-client skopeo \
  && rm -r /var/lib/apt/lists/* \
  && useradd --uid 65532 --home-dir /tmp sparkenv \
  && printf '#!/bin/sh\ntools=/opt/sparkenv\nexec %s "$@"\n' \

@@ -188,6 +188,48 @@ spec:
                   x-kubernetes-validations:
                     - rule: "[has(self.files) || has(self.binaryFiles), has(self.configMap), has(self.git), has(self.upload)].exists_one(given, given)"
                       message: set exactly one of files, configMap and git
+                from:
+                  description: A published revision to copy and verify, in place of building one.
+                  type: object
+                  properties:
+                    image:
+                      type: string
+                      maxLength: 512
+                      x-kubernetes-validations:
+                        - rule: self.matches('^[a-z0-9-]+(([.][a-z0-9-]+)+(:[0-9]+)?|:[0-9]+)(/[a-z0-9]+(([._]|__|-+)[a-z0-9]+)*)+(:[A-Za-z0-9_][A-Za-z0-9_.-]*|@sha256:[0-9a-f]{64}|:[A-Za-z0-9_][A-Za-z0-9_.-]*@sha256:[0-9a-f]{64})$')
+                          message: must have a registry, and a digest or a tag, such as registry.example.com/data/churn@sha256:…
+                      description: An image that sparkenv published, by its digest, or by a tag that `refresh` follows.
+                  required:
+                    - image
+                publish:
+                  description: A container registry that each revision is pushed to.
+                  type: object
+                  properties:
+                    repository:
+                      type: string
+                      maxLength: 512
+                      x-kubernetes-validations:
+                        - rule: self.matches('^[a-z0-9-]+(([.][a-z0-9-]+)+(:[0-9]+)?|:[0-9]+)(/[a-z0-9]+(([._]|__|-+)[a-z0-9]+)*)+$')
+                          message: must be a registry and a path in lower case, with no scheme or tag, such as registry.example.com/data/churn
+                      description: Where each revision is pushed, with the revision as its tag.
+                    secretRef:
+                      description: A Secret of the type `kubernetes.io/dockerconfigjson`.
+                      type: object
+                      properties:
+                        name:
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          description: Its name, in the namespace of the environment.
+                      required:
+                        - name
+                    serviceAccountName:
+                      description: "The service account that pushes, if its cloud identity is the credential. Default: the build's."
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                  required:
+                    - repository
                 condaPackages:
                   description: Native libraries and programs from conda, such as `unixodbc`. They make the format `conda`.
                   maxItems: 256
@@ -568,8 +610,38 @@ spec:
               required:
                 - image
               x-kubernetes-validations:
-                - rule: has(self.source) || (has(self.packages) && size(self.packages) > 0) || (has(self.condaPackages) && size(self.condaPackages) > 0) || (has(self.data) && size(self.data) > 0)
-                  message: set packages, source or both
+                - rule: has(self.from) || has(self.source) || (has(self.packages) && size(self.packages) > 0) || (has(self.condaPackages) && size(self.condaPackages) > 0) || (has(self.data) && size(self.data) > 0)
+                  message: set packages, source or both, or from
+                - rule: "!has(self.from) || !has(self.packages)"
+                  message: "from copies a finished revision, which packages cannot change: set packages where it is built"
+                - rule: "!has(self.from) || !has(self.source)"
+                  message: "from copies a finished revision, which source cannot change: set source where it is built"
+                - rule: "!has(self.from) || !has(self.condaPackages)"
+                  message: "from copies a finished revision, which condaPackages cannot change: set condaPackages where it is built"
+                - rule: "!has(self.from) || !has(self.data)"
+                  message: "from copies a finished revision, which data cannot change: set data where it is built"
+                - rule: "!has(self.from) || !has(self.format)"
+                  message: "from copies a finished revision, which format cannot change: set format where it is built"
+                - rule: "!has(self.from) || !has(self.python)"
+                  message: "from copies a finished revision, which python cannot change: set python where it is built"
+                - rule: "!has(self.from) || !has(self.bundlePython)"
+                  message: "from copies a finished revision, which bundlePython cannot change: set bundlePython where it is built"
+                - rule: "!has(self.from) || !has(self.indexes)"
+                  message: "from copies a finished revision, which indexes cannot change: set indexes where it is built"
+                - rule: "!has(self.from) || !has(self.indexStrategy)"
+                  message: "from copies a finished revision, which indexStrategy cannot change: set indexStrategy where it is built"
+                - rule: "!has(self.from) || !has(self.channels)"
+                  message: "from copies a finished revision, which channels cannot change: set channels where it is built"
+                - rule: "!has(self.from) || !has(self.jars)"
+                  message: "from copies a finished revision, which jars cannot change: set jars where it is built"
+                - rule: "!has(self.from) || !has(self.repositories)"
+                  message: "from copies a finished revision, which repositories cannot change: set repositories where it is built"
+                - rule: "!has(self.from) || !has(self.systemSitePackages)"
+                  message: "from copies a finished revision, which systemSitePackages cannot change: set systemSitePackages where it is built"
+                - rule: "!has(self.from) || !has(self.workingDir)"
+                  message: "from copies a finished revision, which workingDir cannot change: set workingDir where it is built"
+                - rule: "!has(self.from) || (self.exclude == ['pyspark', 'py4j'] && !has(self.build.image))"
+                  message: "from copies a finished revision: set exclude and build.image where it is built"
                 - rule: "!has(self.data) || !has(self.env) || self.data.all(entry, !has(entry.variable) || !(entry.variable in self.env))"
                   message: "a data entry's variable is in env too: remove it from env"
               description: What the environment holds, and how it is built.
@@ -592,7 +664,7 @@ spec:
                     properties:
                       type:
                         type: string
-                        description: "`Ready`, `Reconciling` or `Stalled`."
+                        description: "`Ready`, `Reconciling`, `Stalled` or `Published`."
                       status:
                         type: string
                         enum:
@@ -746,9 +818,56 @@ spec:
                 configMapVersion:
                   description: The resourceVersion of the source's ConfigMap that gave the artifact.
                   type: string
-                commit:
-                  description: The commit of the source's repository that gave the artifact.
+                repository:
+                  description: The git repository that the revision was built from.
                   type: string
+                commit:
+                  description: The commit of that repository.
+                  type: string
+                from:
+                  description: With `spec.from`, the image that it was copied from, by its digest.
+                  type: string
+                published:
+                  description: The image that the revision was published as, by its digest.
+                  type: string
+                publication:
+                  description: How the push of the artifact to `spec.publish` is going.
+                  type: object
+                  properties:
+                    key:
+                      type: string
+                      description: A hash of the revision and of where it goes.
+                    result:
+                      description: "How it is going. Absent: it waits for its turn."
+                      type: string
+                      enum:
+                        - Running
+                        - Succeeded
+                        - Failed
+                    generation:
+                      description: The generation of the spec that the last try began with.
+                      type: integer
+                      format: int64
+                    attempt:
+                      description: Counts the tries.
+                      type: integer
+                      minimum: -2147483648
+                      maximum: 2147483647
+                    job:
+                      description: The Job of the last try.
+                      type: string
+                    reason:
+                      description: Why it failed, in one word.
+                      type: string
+                    message:
+                      description: What failed, and what to do.
+                      type: string
+                    retryAt:
+                      description: When it is tried again.
+                      type: string
+                      format: date-time
+                  required:
+                    - key
                 gateway:
                   description: With `source.upload`, the gateway's URL, to which the files are sent.
                   type: string
@@ -896,6 +1015,18 @@ spec:
                           - packageCount
                       image:
                         description: The `spec.image` that the revision is for.
+                        type: string
+                      repository:
+                        description: The git repository that the revision was built from.
+                        type: string
+                      commit:
+                        description: The commit of that repository.
+                        type: string
+                      from:
+                        description: With `spec.from`, the image that it was copied from, by its digest.
+                        type: string
+                      published:
+                        description: The image that the revision was published as, by its digest.
                         type: string
                       reason:
                         description: Why it failed, in one word.

@@ -4,6 +4,7 @@ import { Format } from './artifact.ts';
 import { BuildSettings, Image, Reference } from './build-settings.ts';
 import { Data } from './data.ts';
 import { DURATION, Duration, durationSeconds, IS_DURATION } from './duration.ts';
+import { From, Publish } from './release.ts';
 import { withRule } from './rule.ts';
 import { Source } from './source.ts';
 
@@ -65,6 +66,24 @@ const Refresh = withRule(Duration, {
 /** Spark deletes ./<alias> recursively before it unpacks, and does not validate the name. */
 export const ALIAS = /^[A-Za-z0-9][A-Za-z0-9._-]*$/;
 
+/** The fields that decide what an archive holds, apart from `exclude` and `build.image`. */
+const CONTENT_FIELDS = [
+  'packages',
+  'source',
+  'condaPackages',
+  'data',
+  'format',
+  'python',
+  'bundlePython',
+  'indexes',
+  'indexStrategy',
+  'channels',
+  'jars',
+  'repositories',
+  'systemSitePackages',
+  'workingDir',
+];
+
 export const Spec = withRule(
   z.strictObject({
     image: Image.describe(
@@ -76,6 +95,8 @@ export const Spec = withRule(
       .optional()
       .describe('Requirement lines, such as `pandas>=2.2`. They add to those of `source`.'),
     source: Source.optional().describe('Dependency files and scripts.'),
+    from: From.optional().describe('A published revision to copy and verify, in place of building one.'),
+    publish: Publish.optional().describe('A container registry that each revision is pushed to.'),
     condaPackages: z
       .array(z.string().min(1).max(512))
       .max(256)
@@ -192,10 +213,20 @@ export const Spec = withRule(
     build: BuildSettings.prefault({}).describe('The pod that builds the archive.'),
   }),
   {
-    cel: 'has(self.source) || (has(self.packages) && size(self.packages) > 0) || (has(self.condaPackages) && size(self.condaPackages) > 0) || (has(self.data) && size(self.data) > 0)',
-    holds: ({ source, packages, condaPackages, data }) =>
-      Boolean(source || packages?.length || condaPackages?.length || data?.length),
-    message: 'set packages, source or both',
+    cel: 'has(self.from) || has(self.source) || (has(self.packages) && size(self.packages) > 0) || (has(self.condaPackages) && size(self.condaPackages) > 0) || (has(self.data) && size(self.data) > 0)',
+    holds: ({ from, source, packages, condaPackages, data }) =>
+      Boolean(from || source || packages?.length || condaPackages?.length || data?.length),
+    message: 'set packages, source or both, or from',
+  },
+  ...CONTENT_FIELDS.map((field) => ({
+    cel: `!has(self.from) || !has(self.${field})`,
+    holds: (spec: Record<string, unknown>) => !spec.from || spec[field] === undefined,
+    message: `from copies a finished revision, which ${field} cannot change: set ${field} where it is built`,
+  })),
+  {
+    cel: "!has(self.from) || (self.exclude == ['pyspark', 'py4j'] && !has(self.build.image))",
+    holds: ({ from, exclude, build }) => !from || (exclude.join() === 'pyspark,py4j' && !build.image),
+    message: 'from copies a finished revision: set exclude and build.image where it is built',
   },
   {
     cel: '!has(self.data) || !has(self.env) || self.data.all(entry, !has(entry.variable) || !(entry.variable in self.env))',

@@ -1,12 +1,13 @@
 /** The schema of an environment's `status`. */
 import { z } from 'zod';
 import { Artifact, REVISION } from './artifact.ts';
+import { Provenance } from './release.ts';
 
 const Time = z.string().meta({ format: 'date-time' });
 const Generation = z.int().meta({ format: 'int64' });
 
 export const Condition = z.object({
-  type: z.string().describe('`Ready`, `Reconciling` or `Stalled`.'),
+  type: z.string().describe('`Ready`, `Reconciling`, `Stalled` or `Published`.'),
   status: z.enum(['True', 'False', 'Unknown']).describe('Whether the condition holds.'),
   reason: z.string().describe('Why, in one word.'),
   message: z.string().describe('What happened, and what to do.'),
@@ -32,6 +33,8 @@ export const Build = z.object({
   revision: z.string().optional().describe('The revision that it gave.'),
   artifact: Artifact.optional().describe("That revision's archive."),
   image: z.string().optional().describe('The `spec.image` that the revision is for.'),
+  ...Provenance.shape,
+  published: z.string().optional().describe('The image that the revision was published as, by its digest.'),
   reason: z.string().optional().describe('Why it failed, in one word.'),
   message: z.string().optional().describe('What failed, and what to do.'),
   retryAt: Time.optional().describe('When it is tried again.'),
@@ -53,6 +56,17 @@ export const Loss = z.object({
   job: z.string().optional().describe('The Job of the last try.'),
 });
 export type Loss = z.infer<typeof Loss>;
+
+export const Publication = z.object({
+  key: z.string().describe('A hash of the revision and of where it goes.'),
+  result: z
+    .enum(['Running', 'Succeeded', 'Failed'])
+    .optional()
+    .describe('How it is going. Absent: it waits for its turn.'),
+  generation: Generation.optional().describe('The generation of the spec that the last try began with.'),
+  ...Loss.pick({ attempt: true, job: true, reason: true, message: true, retryAt: true }).shape,
+});
+export type Publication = z.infer<typeof Publication>;
 
 export const SourceRead = z.object({
   version: z.string().describe("A hash of the versions of the spec, its ConfigMap and the chart's settings."),
@@ -93,7 +107,9 @@ export const Status = z.object({
     .string()
     .optional()
     .describe("The resourceVersion of the source's ConfigMap that gave the artifact."),
-  commit: z.string().optional().describe("The commit of the source's repository that gave the artifact."),
+  ...Provenance.shape,
+  published: Build.shape.published,
+  publication: Publication.optional().describe('How the push of the artifact to `spec.publish` is going.'),
   gateway: z.string().optional().describe("With `source.upload`, the gateway's URL, to which the files are sent."),
   lastHandledRebuild: z
     .string()

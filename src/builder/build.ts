@@ -11,6 +11,7 @@
  *   archive/  packs it, and writes its lock and SBOM
  *   verify/   unpacks it somewhere else and imports from it
  *
+ * release/ pushes a finished revision to a registry, and copies one from there in place of a build.
  * local.ts starts a build on this machine, and pod/ starts one in a build pod. target/ describes the Python, platform
  * and Spark that a build is for. system/ has processes, folders, tools and the network. python/ has the programs that
  * run in the user's Python.
@@ -88,7 +89,8 @@ export async function buildArchive(
   const revision = revisionOf(facts.digest);
   const names = fileNames(revision, format);
   await writeFile(join(output, names.lock), formatLock(wheels, python) + toolLock(conda, jars, data));
-  await writeFile(join(output, names.sbom), formatSbom(facts, wheels, installed, direct, conda, jars, data));
+  const described = { ...facts, ...context.provenance, modules: checks.modules, libc: checks.libc };
+  await writeFile(join(output, names.sbom), formatSbom(described, wheels, installed, direct, conda, jars, data));
   if (notes) await writeFile(join(output, notesName(revision)), notes);
   await rename(draft.archive, archivePath(output, facts));
   if (jars.length > 0) await rename(draft.jarFolder, join(output, jarFolder(revision)));

@@ -1,3 +1,4 @@
+import type { Provenance } from '../api/release.ts';
 import type { Spec } from '../api/spec.ts';
 import type { ArchiveInputs } from '../dependencies/inputs.ts';
 import type { PreviousVersions } from '../dependencies/locks/stored-lock.ts';
@@ -15,6 +16,8 @@ export type OnStage = (stage: string) => void;
 export interface BuildContext {
   spec: Spec;
   inputs: ArchiveInputs;
+  /** It goes into the SBOM, and never into the archive. */
+  provenance?: Provenance | undefined;
   /** The indexes and find-links that packages come from. */
   sources: PackageSources;
   /** The conda channels of the spec, or else those of the chart. */

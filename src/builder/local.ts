@@ -7,6 +7,7 @@ import { fileNames, jarFolder, revisionOf } from '../api/artifact.ts';
 import { describeEntry } from '../api/data.ts';
 import { Failure } from '../api/failure.ts';
 import { notesName } from '../api/manifest.ts';
+import type { Provenance } from '../api/release.ts';
 import type { SourceFiles } from '../api/source.ts';
 import type { Spec } from '../api/spec.ts';
 import { checkData } from '../dependencies/data.ts';
@@ -48,6 +49,8 @@ export interface LocalOptions {
    * last build is reused.
    */
   projectPath?: string | undefined;
+  /** Where the source came from, unless it is a repository itself. */
+  provenance?: Provenance | undefined;
   /** The Python to build with, as a command or a path. Default: python3. */
   python?: string | undefined;
   /** URLs that replace the spec's indexes. */
@@ -161,6 +164,11 @@ async function withContext<Result>(
   warnings: string[],
   use: (context: BuildContext, sparkHome: string | undefined) => Promise<Result>,
 ): Promise<Result> {
+  if (spec.from) {
+    const message =
+      'spec.from names a finished revision, which only a cluster copies. Give the environment that built it.';
+    throw new Failure('InvalidSource', message);
+  }
   if (spec.source?.upload) {
     throw new Failure(
       'InvalidSource',
@@ -171,7 +179,7 @@ async function withContext<Result>(
   const cache = resolve(options.cacheDir ?? join(homeFolder(), 'packages'));
   // The build folder is on the cache's file system, so that uv can link files instead of copying them.
   return inNewFolder(join(cache, 'work'), 'build-', async (work) => {
-    const { inputs } = await gatherSource(spec, files, work, process.env, progress);
+    const { inputs, provenance } = await gatherSource(spec, files, work, process.env, progress);
     // A manifest's files get no version from a clone, since they would get none in a cluster.
     if (projectPath && files instanceof FolderFiles && inputs.localFiles.length > 0) {
       const folder = statSync(projectPath).isDirectory() ? projectPath : dirname(projectPath);
@@ -189,6 +197,7 @@ async function withContext<Result>(
     const context: BuildContext = {
       spec,
       inputs,
+      provenance: provenance.commit ? provenance : options.provenance,
       sources: packageSourcesOf(inputs, indexSettings(spec, options)),
       channels: channel?.map(parseLocation) ?? withSecrets(spec.channels ?? [], process.env, channelSecretPrefix),
       interpreter,

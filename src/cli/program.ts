@@ -65,7 +65,7 @@ function declareLocalCommands(sparkenv: Command): void {
     .description("build an archive with this machine's Python, and print its path")
     .argument('<path>', 'a manifest, a dependency file, or a folder with either')
     .option(
-      '-o, --output <dir|s3://bucket/prefix>',
+      '-o, --output <dir|s3://bucket/prefix|oci://registry/repository>',
       'where to put the archive, its lock, its SBOM and its jars',
       'dist',
     )
@@ -129,12 +129,24 @@ function declareClusterCommands(sparkenv: Command): void {
     .action(async (name, options) => (await import('./commands/logs/logs.ts')).logs(name, options));
 
   withClusterOptions(sparkenv.command('diff'))
-    .description('list the packages and jars that changed between two revisions of an environment')
+    .description('list the packages and jars that changed between two revisions, of one environment or of two')
     .argument('<name>', 'a PythonEnvironment')
-    .argument('[from]', 'a revision, or its start (default: the one before the latest)')
+    .argument('[from]', 'a revision, or its start (default: the one before the latest, or with --to-* the latest)')
     .argument('[to]', 'another (default: the latest)')
+    .option('--to-name <name>', 'take [to] from another PythonEnvironment')
+    .option('--to-namespace <name>', 'take it from another namespace')
+    .option('--to-context <name>', 'take it from another cluster')
     .option('--json', 'print the difference as JSON')
     .action(async (name, from, to, options) => (await import('./commands/diff/diff.ts')).diff(name, from, to, options));
+
+  withClusterOptions(sparkenv.command('promote'))
+    .description('print the environment that takes a published revision into the next stage')
+    .argument('<name>', 'a PythonEnvironment that has spec.publish, or spec.from')
+    .argument('[revision]', 'a revision, or its start (default: the latest)')
+    .option('--json', 'print JSON in place of YAML')
+    .action(async (name, revision, options) =>
+      (await import('./commands/promote.ts')).promote(name, revision, options),
+    );
 }
 
 /** The commands that sparkenv's own pods run. */
@@ -172,7 +184,7 @@ function declareInternalCommands(sparkenv: Command): void {
   sparkenv
     .command('job', { hidden: true })
     .description('run one step of a build pod')
-    .addArgument(new Argument('<step>').choices(['prepare', 'inspect', 'build', 'verify', 'upload']))
+    .addArgument(new Argument('<step>').choices(['prepare', 'inspect', 'build', 'verify', 'upload', 'pull', 'push']))
     .action(async (step) => (await import('./commands/job.ts')).job(step));
 }
 

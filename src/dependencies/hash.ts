@@ -18,6 +18,7 @@ import { type Location, locationOf, withoutEndSlash } from './urls/location.ts';
  * Pass `inputs` to save reading the files a second time.
  */
 export function inputHash(spec: Spec, files: SourceFiles, architecture: Architecture, inputs?: ArchiveInputs): string {
+  if (spec.from) return sha256(JSON.stringify([spec.from.image, spec.image, architecture, spec.verify]));
   if (!spec.source || !isFetched(spec.source)) return hashOfInputs(spec, files, architecture, inputs);
   const { git, upload, file, extras, groups, installProject, scripts } = spec.source;
   if (file && hasCondaName(file)) checkCondaFormat(spec, file);
@@ -27,8 +28,9 @@ export function inputHash(spec: Spec, files: SourceFiles, architecture: Architec
   return sha256(JSON.stringify(hashed));
 }
 
-/** Whether the source names a git branch or tag, and so can change while its input hash stays the same. */
-export function hasMovableRef({ source }: Spec): boolean {
+/** Whether the source names a git branch or a tag, and so can change while its input hash stays the same. */
+export function hasMovableRef({ source, from }: Spec): boolean {
+  if (from) return !from.image.includes('@');
   return source?.git !== undefined && !/^([0-9a-f]{40}|[0-9a-f]{64})$/.test(source.git.ref ?? '');
 }
 

@@ -4,6 +4,7 @@ import picomatch from 'picomatch';
 import type { Allowed } from '../api/allowed.ts';
 import { Failure } from '../api/failure.ts';
 import { GROUP } from '../api/names.ts';
+import { type Publish, parseImage } from '../api/release.ts';
 import { asksForConda, type Index, type Spec } from '../api/spec.ts';
 import { channelFor, chooseChannels } from './conda/channels.ts';
 import type { NamedChannel } from './conda/match-spec.ts';
@@ -47,6 +48,21 @@ export function enforcePolicy(policy: Policy, spec: Spec, inputs: ArchiveInputs 
   }
 }
 
+/** Throws a Failure if the policy forbids `spec.publish`, or the pod that would push. That does not stop a build. */
+export function enforcePublishPolicy(policy: Policy, { build }: Spec, publish: Publish): void {
+  checkAccount(
+    policy.allowed,
+    'spec.publish.serviceAccountName',
+    publish.serviceAccountName ?? build.serviceAccountName,
+  );
+  checkLabels(build.labels ?? {});
+  checkLocationAllowed(policy, registryLocation('spec.publish.repository', publish.repository));
+}
+
+function registryLocation(file: string, image: string): Location {
+  return { url: `oci://${parseImage(image).repository}`, origin: { file } };
+}
+
 export function checkLocationAllowed(policy: Policy, { url, origin = { file: 'spec' } }: Location): void {
   const sources = sourcesOf(policy);
   if (policy.allowed.sources.length === 0 || sources.some((prefix) => liesUnder(url, prefix))) return;
@@ -62,15 +78,19 @@ function refusal(where: string, what: string, allowed: string[]): Failure {
   return new Failure('NotAllowed', redact(`${where}: ${what} is not allowed. ${remedy}`));
 }
 
-function checkPod({ images, serviceAccounts }: Allowed, { image, build }: Spec): void {
+function checkPod(allowed: Allowed, { image, build }: Spec): void {
+  const { images } = allowed;
   for (const [field, name] of Object.entries({ 'spec.image': image, 'spec.build.image': build.image })) {
     if (name && images.length > 0 && !picomatch.isMatch(name, images, { nonegate: true })) {
       throw refusal(field, name, images);
     }
   }
-  const account = build.serviceAccountName ?? 'default';
+  checkAccount(allowed, 'spec.build.serviceAccountName', build.serviceAccountName);
+}
+
+function checkAccount({ serviceAccounts }: Allowed, field: string, account = 'default'): void {
   if (serviceAccounts.length > 0 && !['default', ...serviceAccounts].includes(account)) {
-    throw refusal('spec.build.serviceAccountName', account, serviceAccounts);
+    throw refusal(field, account, serviceAccounts);
   }
 }
 
@@ -91,6 +111,7 @@ function checkLabels(labels: Record<string, string>): void {
 }
 
 function locationsInSpec(spec: Spec): Location[] {
+  if (spec.from) return [registryLocation('spec.from.image', spec.from.image)];
   const listed = (['indexes', 'channels', 'repositories'] as const).flatMap((field) =>
     (spec[field] ?? []).map(({ url }, position) => ({ url, origin: { file: `spec.${field}[${position}]` } })),
   );

@@ -17,7 +17,7 @@ const MESSAGE_LENGTH = 32_768;
  */
 export function validateAndHash(policy: Policy, spec: Spec, files: SourceFiles, architecture: Architecture): string {
   try {
-    const inputs = isFetched(spec.source) ? undefined : readInputs(spec, files);
+    const inputs = spec.from || isFetched(spec.source) ? undefined : readInputs(spec, files);
     // The result is unused. A malformed entry is reported now, and not by a build pod.
     jarRequestsOf(spec);
     checkData(spec);

@@ -38,7 +38,8 @@ export function podWarnings(pod: LabelledPod, environment: Spec, artifact?: Arti
   const warnings = artifact ? podArchitectureWarnings(pod, artifact) : [];
   const { name, image = '' } = mainContainer(pod, environment);
   const hasOwnPython = environment.bundlePython || (artifact ? artifact.format === 'conda' : asksForConda(environment));
-  if (!hasOwnPython && !isSameImage(image, environment.image)) {
+  // Only its archive knows whether a published revision has its own Python.
+  if (!hasOwnPython && !environment.from && !isSameImage(image, environment.image)) {
     warnings.push(
       `the container ${name} runs in ${image}, but its environment was built for the Python of ${environment.image}. ` +
         'If that is not at the same path there, set bundlePython: true on the environment',

@@ -7,6 +7,7 @@ import { text } from 'node:stream/consumers';
 import { z } from 'zod';
 import { REVISION } from '../api/artifact.ts';
 import { FileDigest, LAYER_NAME, type RevisionFile, RevisionManifest } from '../api/manifest.ts';
+import { Provenance } from '../api/release.ts';
 import type { Store } from './store.ts';
 
 /** Format 2 added layers. A store of format 1 keeps that number until it is given its first. */
@@ -48,7 +49,7 @@ export type ScanRecord = z.infer<typeof ScanRecord>;
 export const InputsRecord = z.object({
   revision: z.string().regex(REVISION),
   imageDigest: z.string().optional(),
-  commit: z.string().optional(),
+  ...Provenance.shape,
   warnings: z.array(z.string()).optional(),
 });
 export type InputsRecord = z.infer<typeof InputsRecord>;
@@ -108,7 +109,7 @@ export function retiredLayerKey(key: string): string {
 }
 
 /** The key includes the file's verified digest, so one upload can never overwrite another upload's bytes. */
-export function fileKey(namespace: string, { revision, digest, name }: RevisionFile): string {
+export function fileKey(namespace: string, { revision, digest, name }: Omit<RevisionFile, 'size'>): string {
   if (name === LAYER_NAME) return layerKey(namespace, digest);
   return `${revisionFolder(namespace, revision)}/${digest.replace('sha256:', '')}/${name}`;
 }

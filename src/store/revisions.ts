@@ -201,6 +201,10 @@ export class Revisions {
     await this.#store.put(scanKey(namespace, revisionOf(scan.archive)), encodeRecord(scan));
   }
 
+  sizeOf(namespace: string, file: Omit<RevisionFile, 'size'>): Promise<number | undefined> {
+    return this.#store.size(fileKey(namespace, file));
+  }
+
   /** Whether the store has all that these files of one revision are made of. */
   async has(namespace: string, ...files: ServedFile[]): Promise<boolean> {
     const stored = files.flatMap((file): RevisionFile[] => file.parts ?? [file]);

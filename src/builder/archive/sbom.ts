@@ -1,15 +1,43 @@
+import { z } from 'zod';
 import { type ArchiveFacts, revisionOf } from '../../api/artifact.ts';
+import type { Provenance } from '../../api/release.ts';
 import { withoutQuery } from '../../dependencies/data.ts';
 import { withoutLogins } from '../../dependencies/urls/credentials.ts';
 import { keyOf } from '../jars/choose.ts';
 import type { ListedConda, ListedData, ListedJar, ListedMetadata, ListedWheel } from './inventory.ts';
 
+/** What an SBOM says besides the packages: where the revision came from, and what its verification needs elsewhere. */
+export interface About extends Omit<Provenance, 'from'> {
+  /** The modules that must import. */
+  modules?: string[] | undefined;
+  /** The C library of the image that it was built for. */
+  libc?: string | undefined;
+}
+
+const Described = z.object({
+  metadata: z.object({
+    component: z.object({
+      properties: z.array(z.object({ name: z.string(), value: z.string() })),
+      externalReferences: z.array(z.object({ url: z.string() })).optional(),
+    }),
+  }),
+});
+
+/** It is empty for the SBOM of an earlier release. */
+export function aboutIn(sbom: string): About {
+  const { properties, externalReferences } = Described.parse(JSON.parse(sbom)).metadata.component;
+  const property = (name: string): string | undefined =>
+    properties.find((each) => each.name === `sparkenv:${name}`)?.value;
+  const modules = property('imports')?.split(' ').filter(Boolean);
+  return { repository: externalReferences?.[0]?.url, commit: property('commit'), modules, libc: property('libc') };
+}
+
 /**
  * A CycloneDX bill of materials.
- * It has no timestamp and no serial number, so the same archive always gets the same text.
+ * It has no timestamp and no serial number, so the same archive from the same commit always gets the same text.
  */
 export function formatSbom(
-  facts: ArchiveFacts,
+  facts: ArchiveFacts & About,
   packages: ListedWheel[],
   installed: ListedMetadata[],
   direct: string[],
@@ -17,6 +45,7 @@ export function formatSbom(
   jars: ListedJar[] = [],
   data: ListedData[] = [],
 ): string {
+  const { python, platform, libc, commit, modules } = facts;
   const about = new Map(installed.map((each) => [each.name, each]));
   const condaPurlsOf = (names: string[]): string[] => conda.filter(({ name }) => names.includes(name)).map(condaPurl);
   const purlsOf = (names: string[]): string[] => [
@@ -39,10 +68,10 @@ export function formatSbom(
         name: 'environment',
         version: revisionOf(facts.digest),
         hashes: [{ alg: 'SHA-256', content: facts.digest.replace('sha256:', '') }],
-        properties: [
-          { name: 'sparkenv:python', value: facts.python },
-          { name: 'sparkenv:platform', value: facts.platform },
-        ],
+        externalReferences: facts.repository ? [{ type: 'vcs', url: facts.repository }] : undefined,
+        properties: Object.entries({ python, platform, libc, commit, imports: modules?.join(' ') })
+          .filter(([, value]) => value !== undefined)
+          .map(([name, value]) => ({ name: `sparkenv:${name}`, value })),
       },
     },
     components: [

@@ -4,6 +4,8 @@ import { z } from 'zod';
 import { Allowed } from '../../api/allowed.ts';
 import { ArchiveFacts } from '../../api/artifact.ts';
 import { Problem } from '../../api/failure.ts';
+import { RevisionManifest } from '../../api/manifest.ts';
+import { Provenance } from '../../api/release.ts';
 import type { SourceFiles } from '../../api/source.ts';
 import { Architecture, Index, Spec } from '../../api/spec.ts';
 
@@ -13,6 +15,8 @@ import { Architecture, Index, Spec } from '../../api/spec.ts';
  */
 export const POD_STEPS = ['prepare', 'inspect', 'build', 'verify', 'upload'] as const;
 export type PodStep = (typeof POD_STEPS)[number];
+/** With `spec.from`, the container prepare runs `pull`. The pod of `spec.publish` has only upload, which runs `push`. */
+export type StepCommand = PodStep | 'pull' | 'push';
 
 /** Where the pod's volumes are mounted. */
 export const MOUNTS = {
@@ -26,7 +30,7 @@ export const MOUNTS = {
   cache: '/sparkenv/cache',
   /** The archive, lock, SBOM, jars and facts, written by build; read-only for verify and upload. */
   output: '/sparkenv/output',
-  /** Holds TOKEN_FILE. Only upload has it. */
+  /** Holds TOKEN_FILE. Only upload has it, and prepare if it pulls. */
   credential: '/sparkenv/credential',
   /** Scratch space, and the build's HOME. prepare, build and verify each have their own. */
   scratch: '/tmp',
@@ -50,11 +54,14 @@ export function toolsCommand(tools: string): string[] {
 export const VARIABLES = {
   /** For prepare: the input hash that the Job was started for. */
   inputHash: 'SPARKENV_INPUT_HASH',
-  /** For prepare, after an edit: the gateway's folder of the last revision. It holds that revision's download token. */
+  /**
+   * The gateway's folder of a revision, which holds its download token. For prepare after an edit, it is the last
+   * revision's. For push, it is that of the revision to push.
+   */
   previous: 'SPARKENV_PREVIOUS',
   /** For prepare: the URL of `spec.source.upload`, which holds its download token. */
   source: 'SPARKENV_SOURCE',
-  /** For upload: the gateway's base URL. */
+  /** For upload and pull: the gateway's base URL. */
   gateway: 'SPARKENV_GATEWAY',
 } as const;
 
@@ -81,6 +88,9 @@ export function dataSecretPrefix(position: number): string {
 /** The prepare step gets the keys of the repository's Secret as variables with this prefix. */
 export const GIT_SECRET_PREFIX = 'SPARKENV_GIT_';
 
+/** pull and push get each registry's Secret, as a Docker config, in a variable with this prefix. */
+export const REGISTRY_SECRET_PREFIX = 'SPARKENV_REGISTRY_';
+
 const Request = z.object({
   name: z.string(),
   spec: Spec,
@@ -100,6 +110,8 @@ const Request = z.object({
   previousLock: z.string().optional(),
   /** Set in place of `previousLock` when the request has no room for it. */
   previousLockOmitted: z.boolean().optional(),
+  /** Set in place of a source, for a pod that pushes this revision. */
+  push: RevisionManifest.extend(Provenance.shape).optional(),
   allowed: Allowed.prefault({}),
   /** The chart's `limits.archiveBytes`. */
   archiveBytes: z.number().optional(),
@@ -122,9 +134,13 @@ export function decodeRequest(bytes: Buffer): BuildRequest {
   return { ...rest, files: new Map(files.map(([path, base64]) => [path, Buffer.from(base64, 'base64')])) };
 }
 
-/** A step's termination message. Prepare reports `commit` and upload `facts`; any step may report `warnings` or a `failure`. */
+/**
+ * A step's termination message. Prepare reports the provenance, upload `facts`, and push `published` besides.
+ * Any step may report `warnings` or a `failure`.
+ */
 export const StepReport = z.object({
-  commit: z.string().optional(),
+  ...Provenance.shape,
+  published: z.string().optional(),
   facts: ArchiveFacts.optional(),
   warnings: z.array(z.string()).optional(),
   failure: Problem.optional(),

@@ -12,6 +12,7 @@ export async function download<Result>(
   what: string,
   maxBytes: number,
   read: (body: AsyncIterable<Buffer>) => Promise<Result>,
+  headers?: Record<string, string>,
 ): Promise<Result> {
   let fault: string | undefined;
   async function* limited(response: IncomingMessage): AsyncGenerator<Buffer> {
@@ -28,7 +29,7 @@ export async function download<Result>(
   }
   let request: http.ClientRequest | undefined;
   try {
-    const options = { agent: false, timeout: IDLE_MS, signal: AbortSignal.timeout(LIMIT_MS) };
+    const options = { agent: false, headers, timeout: IDLE_MS, signal: AbortSignal.timeout(LIMIT_MS) };
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
       request = (url.startsWith('https:') ? https : http).get(url, options, resolve).on('error', reject);
       request.on('timeout', () => request?.destroy(refuse('timed out')));

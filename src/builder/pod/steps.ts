@@ -11,6 +11,7 @@ import { archivePath, BuiltArchive, buildArchive } from '../build.ts';
 import type { BuildContext, OnStage } from '../context.ts';
 import { FORMATS, formatOf } from '../formats/formats.ts';
 import { fetchMavenJars, type MavenJar } from '../jars/maven.ts';
+import { verifyRelease } from '../release/verify.ts';
 import { packageSourcesOf, withSecrets } from '../resolve/indexes.ts';
 import { gatherSource, inputsOf } from '../source/gather.ts';
 import { allEnded } from '../system/all-ended.ts';
@@ -42,11 +43,13 @@ export interface Container {
 
 const TARGET_FILE = 'target.json';
 const JARS_FILE = 'jars.json';
-const BUILT_FILE = 'built.json';
+const PROVENANCE_FILE = 'provenance.json';
+export const BUILT_FILE = 'built.json';
 const BUILT_BYTES = 1 << 20;
 
 /** Gathers the source and the last revision, and copies sparkenv's tools to a volume for the steps that run in other images. */
-export async function prepareStep({ mounts, imageTools, imagePythonTools, env, log }: Container): Promise<StepReport> {
+export async function prepareStep(container: Container): Promise<StepReport> {
+  const { mounts, env, log } = container;
   const { spec, files, architecture, defaults, ...request } = await readRequest(mounts.request);
   if (inputHash(spec, files, architecture) !== env[VARIABLES.inputHash]) {
     throw new Failure(
@@ -61,22 +64,34 @@ export async function prepareStep({ mounts, imageTools, imagePythonTools, env, l
   if (source) await fetchUploadedSource(source, mounts.work);
   await trustCaBundle(defaults.caBundle, env, mounts.scratch);
   const policy = { ...defaults, allowed: request.allowed };
-  const { inputs, commit } = await gatherSource(atCommit(spec, request.commit), files, mounts.work, env, log, policy);
-  log('Copying the tools');
+  const { inputs, provenance } = await gatherSource(
+    atCommit(spec, request.commit),
+    files,
+    mounts.work,
+    env,
+    log,
+    policy,
+  );
+  await writeFile(join(mounts.work, PROVENANCE_FILE), JSON.stringify(provenance));
   const { tool } = FORMATS[formatOf({ spec, inputs })];
-  // The tools are copied one by one, because the volume's root belongs to another user and its mode cannot be set.
-  const parts = (await readdir(imageTools)).map((name) => join(imageTools, name));
-  const copyTools = async (): Promise<void> => {
-    for (const part of tool ? [...parts, join(imagePythonTools, tool)] : parts) {
-      await cp(part, join(mounts.tools, basename(part)), { recursive: true, verbatimSymlinks: true });
-    }
-  };
   const declared = { spec, inputs, policy, work: mounts.work };
-  await allEnded([copyTools(), previous && !request.lock && fetchLastRevision(previous, declared, log)]);
+  await allEnded([copyTools(container, tool), previous && !request.lock && fetchLastRevision(previous, declared, log)]);
   // Linux hides the memory and the variables of a process whose program its user may run but not read. Otherwise any
   // code in the build container could read every Secret there from /proc/1/environ.
   if (spec.data?.some(({ run }) => run)) await chmod(join(mounts.tools, 'ld.so'), 0o111);
-  return { commit };
+  return provenance;
+}
+
+/** They are copied one by one, because the volume's root belongs to another user and its mode cannot be set. */
+export async function copyTools(
+  { mounts, imageTools, imagePythonTools, log }: Container,
+  tool?: string,
+): Promise<void> {
+  log('Copying the tools');
+  const parts = (await readdir(imageTools)).map((name) => join(imageTools, name));
+  for (const part of tool ? [...parts, join(imagePythonTools, tool)] : parts) {
+    await cp(part, join(mounts.tools, basename(part)), { recursive: true, verbatimSymlinks: true });
+  }
 }
 
 /**
@@ -140,6 +155,7 @@ export async function buildStep(container: Container): Promise<StepReport> {
   const context: BuildContext = {
     spec,
     inputs,
+    provenance: JSON.parse(await readFile(join(work, PROVENANCE_FILE), 'utf8')),
     sources: packageSourcesOf(inputs, {
       indexes,
       defaults: indexes.length > 0 ? [] : withSecrets(defaults.indexes, env),
@@ -166,18 +182,19 @@ export async function buildStep(container: Container): Promise<StepReport> {
   return { warnings };
 }
 
-/** Verifies in the Spark image an archive that was built in `build.image`. */
+/** Verifies in the Spark image an archive that was built in `build.image`, or pulled. */
 export async function verifyStep(container: Container): Promise<StepReport> {
   const { mounts, env, log } = container;
   const { spec } = await readRequest(mounts.request);
   const { facts, checks } = await readBuilt(mounts.output);
   const candidate = { archive: archivePath(mounts.output, facts), format: facts.format ?? 'venv', checks };
-  const warnings = await verifyArchive(candidate, executorIn(env), { spec, progress: log });
+  const verify = spec.from ? verifyRelease : verifyArchive;
+  const warnings = await verify({ ...candidate, facts }, executorIn(env), { spec, progress: log });
   log('Verified');
   return { warnings };
 }
 
-async function readRequest(folder: string): Promise<BuildRequest> {
+export async function readRequest(folder: string): Promise<BuildRequest> {
   return decodeRequest(await readFile(join(folder, REQUEST_FILE)));
 }
 

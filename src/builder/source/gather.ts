@@ -6,6 +6,7 @@ import { readFile, realpath, symlink, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, relative } from 'node:path';
 import { Failure } from '../../api/failure.ts';
+import type { Provenance } from '../../api/release.ts';
 import { type Git, isFetched, type SourceFiles } from '../../api/source.ts';
 import type { Spec } from '../../api/spec.ts';
 import { sourcePath } from '../../dependencies/files/paths.ts';
@@ -24,8 +25,8 @@ import { scriptsFolder, sourceFolder, writeSource } from './source-folder.ts';
 
 export interface GatheredSource {
   inputs: ArchiveInputs;
-  /** The commit that was checked out, if the source is a repository. */
-  commit?: string;
+  /** Empty unless the source is a repository. */
+  provenance: Provenance;
 }
 
 /** `policy` is the chart's limit on where packages may come from. A local build has none. */
@@ -56,7 +57,7 @@ export async function gatherSource(
     for (const [folder, repository] of new Map(inputs.repositories.map((each) => [folderOf(each, work), each]))) {
       await writeFile(`${folder}.commit`, await fetch(repository, folder));
     }
-    return { inputs, commit };
+    return { inputs, provenance: { repository: git?.url, commit } };
   });
 }
 

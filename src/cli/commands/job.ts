@@ -4,26 +4,29 @@ import {
   IMAGE_PYTHON_TOOLS,
   IMAGE_TOOLS,
   MOUNTS,
-  type PodStep,
   REPORT_BYTES,
   REPORT_PATH,
+  type StepCommand,
   type StepReport,
 } from '../../builder/pod/contract.ts';
+import { pullStep, pushStep } from '../../builder/pod/release-steps.ts';
 import { buildStep, type Container, inspectStep, prepareStep, verifyStep } from '../../builder/pod/steps.ts';
 import { uploadStep } from '../../builder/pod/upload.ts';
 import { redact } from '../../dependencies/urls/credentials.ts';
 import { showProgress } from '../progress.ts';
 
-const STEPS: Record<PodStep, (container: Container) => Promise<StepReport>> = {
+const STEPS: Record<StepCommand, (container: Container) => Promise<StepReport>> = {
   prepare: prepareStep,
   inspect: inspectStep,
   build: buildStep,
   verify: verifyStep,
   upload: uploadStep,
+  pull: pullStep,
+  push: pushStep,
 };
 
 /** `sparkenv job STEP`: runs one container of a build pod, and writes its report as the termination message. */
-export async function job(step: PodStep): Promise<void> {
+export async function job(step: StepCommand): Promise<void> {
   // Without a listener, this signal opens Node's debugger, through which a child could read the step's Secrets.
   process.on('SIGUSR1', () => {});
   const { stage: log, warn } = showProgress();
@@ -42,7 +45,7 @@ export async function job(step: PodStep): Promise<void> {
   await writeFile(REPORT_PATH, encodeReport(report));
 }
 
-export async function runStep(step: PodStep, container: Container): Promise<StepReport> {
+export async function runStep(step: StepCommand, container: Container): Promise<StepReport> {
   try {
     return await STEPS[step](container);
   } catch (error) {
@@ -55,11 +58,13 @@ export async function runStep(step: PodStep, container: Container): Promise<Step
 /**
  * Encodes the report as JSON, and shortens its messages until it fits a termination message. The log has them whole.
  */
-export function encodeReport({ failure, warnings, ...rest }: StepReport): string {
+export function encodeReport({ failure, warnings, repository, ...rest }: StepReport): string {
   for (let maxLength = REPORT_BYTES; ; maxLength = Math.floor(maxLength * 0.9)) {
     const cut = (text: string): string => (text.length > maxLength ? `${text.slice(0, maxLength)}…` : text);
     const json = JSON.stringify({
       ...rest,
+      // A part of a URL would mislead.
+      repository: repository && repository.length <= maxLength ? repository : undefined,
       failure: failure && { reason: failure.reason, message: cut(failure.message) },
       warnings: warnings?.slice(0, Math.ceil(maxLength / 40)).map(cut),
     });

@@ -3,6 +3,7 @@ import type { Artifact } from '../../api/artifact.ts';
 import type { PythonEnvironment } from '../../api/environment.ts';
 import { Failure, type Problem } from '../../api/failure.ts';
 import { REBUILD_ANNOTATION } from '../../api/names.ts';
+import { atImage } from '../../api/release.ts';
 import { formatSize } from '../../api/size.ts';
 import type { Build } from '../../api/status.ts';
 import { type BuildRequest, encodeRequest } from '../../builder/pod/contract.ts';
@@ -17,7 +18,7 @@ import type { PodPlan } from './pod.ts';
 
 const CONFIG_MAP_BYTES = 1024 * 1024;
 
-export interface Launch extends Pick<PodPlan, 'inputHash' | 'pull' | 'previous'> {
+export interface Launch extends Pick<PodPlan, 'inputHash' | 'pull' | 'pushes' | 'previous'> {
   /** The Job's owner, with the spec to build. */
   environment: PythonEnvironment;
   request: BuildRequest;
@@ -35,7 +36,7 @@ export async function launch(
   try {
     const { environment, request: whole, ...rest } = await prepare();
     const request = withinConfigMap(whole);
-    const upload = request.spec.source?.upload;
+    const upload = rest.pushes ? undefined : request.spec.source?.upload;
     const source = upload && (await revisions.artifact(ref.namespace ?? '', upload.revision))?.url;
     if (upload && !source) throw new Failure('UploadNotFound', `The store has lost the upload ${upload.revision}.`);
     const plan = { ...rest, source, name: ref.name, architecture: request.architecture, gatewayUrl, config };
@@ -66,7 +67,14 @@ export function launchBuild(
     // Unchanged inputs mean that the store has lost the archive. Its lock and commit give the same packages again.
     const isLost = last && status.inputHash === inputHash;
     const locks = isLost ? { lock, commit: status.commit } : { previousLock: lock };
-    const request = { name, spec, files, architecture, ...chartSettings(context), ...locks };
+    const request = {
+      name,
+      spec: isLost ? atImage(spec, status) : spec,
+      files,
+      architecture,
+      ...chartSettings(context),
+      ...locks,
+    };
     const previous = !isLost && last?.lockUrl ? posix.dirname(last.lockUrl) : undefined;
     const pull = alwaysPulls(build, resolved) ? 'Always' : undefined;
     return { environment, request, inputHash, pull: usesNodeImage ? 'IfNotPresent' : pull, previous };

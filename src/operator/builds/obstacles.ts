@@ -55,6 +55,10 @@ export function obstacle(
         message: `There is no Secret ${secret} in ${pod.metadata?.namespace}. ${remedy}`,
       };
     }
+    if (message.includes("couldn't find key .dockerconfigjson")) {
+      const remedy = 'Make it with `kubectl create secret docker-registry`.';
+      return { reason: 'SecretNotFound', message: `spec.publish.secretRef is not a registry's Secret. ${remedy}` };
+    }
     if (/^CreateContainer(Config)?Error$/.test(reason)) {
       return { reason: 'BuildRefused', message: `The node cannot start the build. Check spec.build: ${message}` };
     }

@@ -6,6 +6,7 @@ import {
   dataSecretPrefix,
   GIT_SECRET_PREFIX,
   indexSecretPrefix,
+  REGISTRY_SECRET_PREFIX,
   repositorySecretPrefix,
 } from '../../builder/pod/contract.ts';
 import { hasCoordinates } from '../../dependencies/jars.ts';
@@ -35,6 +36,14 @@ export function repositorySecrets(spec: Spec, config: BuildConfig): V1EnvFromSou
 export function gitSecret({ source }: Spec): V1EnvFromSource[] {
   const secretRef = source?.git?.secretRef;
   return secretRef ? [{ secretRef, prefix: GIT_SECRET_PREFIX }] : [];
+}
+
+/** They are variables and not volumes, because a pod's status says nothing of a volume whose Secret is missing. */
+export function registrySecrets(references: { name: string }[] | undefined, optional: boolean): V1EnvVar[] {
+  return (references ?? []).map(({ name }, position) => ({
+    name: `${REGISTRY_SECRET_PREFIX}${position}`,
+    valueFrom: { secretKeyRef: { name, key: '.dockerconfigjson', optional } },
+  }));
 }
 
 export function networkVariables({ proxy, python }: BuildConfig): V1EnvVar[] {

@@ -1,10 +1,11 @@
-/** The build pod. Package code runs only in `build` and `verify`, which have no token of any kind. */
+/** The build pod. Package code runs only in `build` and `verify`, which have no token and no registry's Secret. */
 import type { V1Container, V1PodSpec, V1ResourceRequirements, V1VolumeMount } from '@kubernetes/client-node';
 import type { Architecture, Spec } from '../../api/spec.ts';
 import {
   IMAGE_TOOLS,
   MOUNTS,
   type PodStep,
+  type StepCommand,
   TOKEN_AUDIENCE,
   TOKEN_FILE,
   toolsCommand,
@@ -12,7 +13,14 @@ import {
 } from '../../builder/pod/contract.ts';
 import { hasCoordinates } from '../../dependencies/jars.ts';
 import type { BuildConfig } from './config.ts';
-import { dataSecrets, gitSecret, networkVariables, packageSecrets, repositorySecrets } from './pod-variables.ts';
+import {
+  dataSecrets,
+  gitSecret,
+  networkVariables,
+  packageSecrets,
+  registrySecrets,
+  repositorySecrets,
+} from './pod-variables.ts';
 
 export interface PodPlan {
   /** The name of the Job and of its request's ConfigMap. */
@@ -24,6 +32,8 @@ export interface PodPlan {
   config: BuildConfig;
   /** `Always` checks whether a tag has moved. `IfNotPresent` takes the node's copy once that has failed, even of `latest`. */
   pull?: 'Always' | 'IfNotPresent' | undefined;
+  /** Set for the pod that pushes `previous` to `spec.publish`, and builds nothing. */
+  pushes?: boolean;
   /** The gateway's folder of the revision whose layers the build may reuse. */
   previous?: string | undefined;
   /** The URL of `spec.source.upload`. */
@@ -41,16 +51,21 @@ const readOnly = (name: keyof typeof MOUNTS): V1VolumeMount => ({ ...writable(na
 const scratch = (step: PodStep): V1VolumeMount => ({ name: `scratch-${step}`, mountPath: MOUNTS.scratch });
 
 export function buildPod(plan: PodPlan): V1PodSpec {
-  const { name, spec, inputHash, architecture, gatewayUrl, config, pull, previous, source } = plan;
-  const container = (step: PodStep, tools: string, rest: Partial<V1Container>): V1Container => ({
+  const { name, spec, inputHash, architecture, gatewayUrl, config, pull, pushes, previous, source } = plan;
+  const container = (
+    step: PodStep,
+    tools: string,
+    rest: Partial<V1Container>,
+    command: StepCommand = step,
+  ): V1Container => ({
     name: step,
-    command: [...toolsCommand(tools), 'job', step],
+    command: [...toolsCommand(tools), 'job', command],
     resources: resourcesOf(spec, config),
     securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
     ...rest,
   });
   const ownImage = { image: config.image, imagePullPolicy: config.imagePullPolicy };
-  const claimName = spec.build.cacheClaim;
+  const claimName = pushes || spec.from ? undefined : spec.build.cacheClaim;
   const home = { name: 'HOME', value: MOUNTS.scratch };
   // A digest cannot move, so it needs no registry.
   const pulled = (image: string): Partial<V1Container> => ({
@@ -77,6 +92,77 @@ export function buildPod(plan: PodPlan): V1PodSpec {
     ...sparkImage,
     volumeMounts: [readOnly('request'), readOnly('tools'), readOnly('output'), scratch('verify')],
   });
+  const prepare = container('prepare', IMAGE_TOOLS, {
+    ...ownImage,
+    env: [
+      home,
+      { name: VARIABLES.inputHash, value: inputHash },
+      ...(previous ? [{ name: VARIABLES.previous, value: previous }] : []),
+      ...(source ? [{ name: VARIABLES.source, value: source }] : []),
+      ...networkVariables(config),
+    ],
+    envFrom: gitSecret(spec),
+    volumeMounts: [readOnly('request'), writable('tools'), writable('work'), scratch('prepare')],
+  });
+  const build = container('build', MOUNTS.tools, {
+    ...sparkImage,
+    ...pulled(spec.build.image ?? spec.image),
+    env: networkVariables(config),
+    envFrom: [
+      ...packageSecrets(spec, config),
+      ...(spec.build.image ? [] : repositorySecrets(spec, config)),
+      ...dataSecrets(spec),
+    ],
+    volumeMounts: [
+      readOnly('request'),
+      readOnly('tools'),
+      writable('work'),
+      writable('output'),
+      scratch('build'),
+      ...cache,
+    ],
+  });
+  const gateway = { name: VARIABLES.gateway, value: gatewayUrl };
+  const upload = container('upload', IMAGE_TOOLS, {
+    ...ownImage,
+    env: [gateway],
+    volumeMounts: [readOnly('output'), readOnly('credential')],
+  });
+  const pullRelease = container(
+    'prepare',
+    IMAGE_TOOLS,
+    {
+      ...ownImage,
+      // The kubelet goes on without a pull secret that is missing, so this does too.
+      env: [home, gateway, ...networkVariables(config), ...registrySecrets(spec.imagePullSecrets, true)],
+      volumeMounts: [
+        readOnly('request'),
+        readOnly('credential'),
+        writable('tools'),
+        writable('work'),
+        writable('output'),
+        scratch('prepare'),
+      ],
+    },
+    'pull',
+  );
+  const push = container(
+    'upload',
+    IMAGE_TOOLS,
+    {
+      ...ownImage,
+      env: [
+        home,
+        { name: VARIABLES.previous, value: previous },
+        ...networkVariables(config),
+        ...registrySecrets([spec.publish?.secretRef ?? []].flat(), false),
+      ],
+      volumeMounts: [readOnly('request'), writable('output'), scratch('prepare')],
+    },
+    'push',
+  );
+  const building = spec.build.image ? [prepare, inspect, build, verify] : [prepare, build];
+  const making = spec.from ? [pullRelease, verify] : building;
   const pullSecrets = new Set([...(spec.imagePullSecrets ?? []), ...config.imagePullSecrets].map(({ name }) => name));
 
   return {
@@ -85,7 +171,7 @@ export function buildPod(plan: PodPlan): V1PodSpec {
     terminationGracePeriodSeconds: 1,
     automountServiceAccountToken: false,
     enableServiceLinks: false,
-    serviceAccountName: spec.build.serviceAccountName,
+    serviceAccountName: (pushes && spec.publish?.serviceAccountName) || spec.build.serviceAccountName,
     imagePullSecrets: [...pullSecrets].map((name) => ({ name })),
     nodeSelector: { ...spec.build.nodeSelector, 'kubernetes.io/os': 'linux', 'kubernetes.io/arch': architecture },
     tolerations: spec.build.tolerations,
@@ -97,47 +183,8 @@ export function buildPod(plan: PodPlan): V1PodSpec {
       runAsNonRoot: true,
       seccompProfile: { type: 'RuntimeDefault' },
     },
-    initContainers: [
-      container('prepare', IMAGE_TOOLS, {
-        ...ownImage,
-        env: [
-          home,
-          { name: VARIABLES.inputHash, value: inputHash },
-          ...(previous ? [{ name: VARIABLES.previous, value: previous }] : []),
-          ...(source ? [{ name: VARIABLES.source, value: source }] : []),
-          ...networkVariables(config),
-        ],
-        envFrom: gitSecret(spec),
-        volumeMounts: [readOnly('request'), writable('tools'), writable('work'), scratch('prepare')],
-      }),
-      ...(spec.build.image ? [inspect] : []),
-      container('build', MOUNTS.tools, {
-        ...sparkImage,
-        ...pulled(spec.build.image ?? spec.image),
-        env: networkVariables(config),
-        envFrom: [
-          ...packageSecrets(spec, config),
-          ...(spec.build.image ? [] : repositorySecrets(spec, config)),
-          ...dataSecrets(spec),
-        ],
-        volumeMounts: [
-          readOnly('request'),
-          readOnly('tools'),
-          writable('work'),
-          writable('output'),
-          scratch('build'),
-          ...cache,
-        ],
-      }),
-      ...(spec.build.image ? [verify] : []),
-    ],
-    containers: [
-      container('upload', IMAGE_TOOLS, {
-        ...ownImage,
-        env: [{ name: VARIABLES.gateway, value: gatewayUrl }],
-        volumeMounts: [readOnly('output'), readOnly('credential')],
-      }),
-    ],
+    initContainers: pushes ? undefined : making,
+    containers: [pushes ? push : upload],
     volumes: [
       { name: 'request', configMap: { name } },
       ...(claimName ? [{ name: 'cache', persistentVolumeClaim: { claimName } }] : []),

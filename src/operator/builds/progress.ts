@@ -3,6 +3,7 @@ import type { V1ContainerStatus, V1Job, V1Pod } from '@kubernetes/client-node';
 import type { ArchiveFacts } from '../../api/artifact.ts';
 import type { Problem } from '../../api/failure.ts';
 import { REBUILD_ANNOTATION } from '../../api/names.ts';
+import { type Provenance, provenanceOf } from '../../api/release.ts';
 import { POD_STEPS, type PodStep } from '../../builder/pod/contract.ts';
 import { CAPPED_ANNOTATION, UNCHECKED_ANNOTATION } from './job.ts';
 import { obstacle, suspension } from './obstacles.ts';
@@ -16,7 +17,13 @@ export type BuildProgress =
   /** It cannot start, but Kubernetes keeps trying. */
   | { state: 'blocked'; problem: Problem; idleSince?: Date; usesNodeImage?: boolean }
   | { state: 'failed'; problem: Problem }
-  | { state: 'succeeded'; facts: ArchiveFacts; warnings: string[]; imageDigest?: string; commit?: string };
+  | ({
+      state: 'succeeded';
+      facts: ArchiveFacts;
+      warnings: string[];
+      imageDigest?: string;
+      published?: string;
+    } & Provenance);
 
 export interface BuildObjects {
   job?: V1Job;
@@ -61,7 +68,7 @@ function idleSinceOf(job: V1Job, containers: V1ContainerStatus[]): Date | undefi
 function success(containers: V1ContainerStatus[], jobWarnings: string[]): BuildProgress | undefined {
   const named = (step: PodStep): V1ContainerStatus | undefined => containers.find(({ name }) => name === step);
   const upload = named('upload');
-  const { facts } = reportOf(upload);
+  const { facts, published } = reportOf(upload);
   if (upload?.state?.terminated?.exitCode !== 0 || !facts) return undefined;
   const warnings = [
     ...new Set([...jobWarnings, ...containers.flatMap((container) => reportOf(container).warnings ?? [])]),
@@ -69,9 +76,10 @@ function success(containers: V1ContainerStatus[], jobWarnings: string[]): BuildP
   return {
     state: 'succeeded',
     facts,
+    published,
     warnings,
     // Package code could have forged another step's report, but none runs in `prepare`.
-    commit: reportOf(named('prepare')).commit,
+    ...provenanceOf(reportOf(named('prepare'))),
     // The step that verifies always runs in the Spark image.
     imageDigest: (named('verify') ?? named('build'))?.imageID,
   };

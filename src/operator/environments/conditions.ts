@@ -4,7 +4,7 @@ import type { Build, Condition } from '../../api/status.ts';
 import type { Decision } from './decision.ts';
 import { timestamp } from './history.ts';
 
-type ConditionText = Pick<Condition, 'status' | 'reason' | 'message'>;
+export type ConditionText = Pick<Condition, 'status' | 'reason' | 'message'>;
 
 /**
  * The conditions as kstatus reads them: Reconciling and Stalled appear only while true, and never together.
@@ -18,20 +18,25 @@ export function conditionsAfter(
   now: Date,
   kept?: Artifact,
 ): Condition[] {
-  const condition = (type: string, text: ConditionText): Condition => {
-    const unchanged = before?.find((other) => other.type === type && other.status === text.status);
-    return {
-      type,
-      ...text,
-      observedGeneration,
-      lastTransitionTime: unchanged?.lastTransitionTime ?? timestamp(now),
-    };
-  };
+  const condition = (type: string, text: ConditionText): Condition =>
+    conditionOf(type, text, before, observedGeneration, now);
+  const published = before?.filter(({ type }) => type === 'Published') ?? [];
   const wasBuilt = before?.some(({ type, reason }) => type === 'Ready' && reason === 'Built') ?? false;
   const ready = kept ? builtText(kept, wasBuilt) : readyText(decision, history);
-  if (ready.status === 'True') return [condition('Ready', ready)];
+  if (ready.status === 'True') return [condition('Ready', ready), ...published];
   const abnormal = isStalled(ready.reason) ? 'Stalled' : 'Reconciling';
-  return [condition('Ready', ready), condition(abnormal, { ...ready, status: 'True' })];
+  return [condition('Ready', ready), condition(abnormal, { ...ready, status: 'True' }), ...published];
+}
+
+export function conditionOf(
+  type: string,
+  text: ConditionText,
+  before: Condition[] | undefined,
+  observedGeneration: number,
+  now: Date,
+): Condition {
+  const unchanged = before?.find((other) => other.type === type && other.status === text.status);
+  return { type, ...text, observedGeneration, lastTransitionTime: unchanged?.lastTransitionTime ?? timestamp(now) };
 }
 
 function builtText({ revision, packageCount, python }: Artifact, wasBuilt: boolean): ConditionText {

@@ -1,6 +1,7 @@
 /** How each decision changes the list of builds. Backoff lives here, in the status, so that it survives a restart. */
 import { createHash } from 'node:crypto';
 import { isStalled } from '../../api/failure.ts';
+import { provenanceOf } from '../../api/release.ts';
 import type { Spec } from '../../api/spec.ts';
 import type { Build } from '../../api/status.ts';
 import type { BuildInputs, Decision, ObservedState } from './decision.ts';
@@ -74,7 +75,12 @@ export function historyAfter(
     }
     case 'publish': {
       const { artifact } = decision.built;
-      const built = { revision: artifact.revision, artifact, image: owner.spec?.image };
+      const built = {
+        revision: artifact.revision,
+        artifact,
+        image: owner.spec?.image,
+        ...provenanceOf(decision.built),
+      };
       if (decision.how === 'Succeeded') return ended({ result: 'Succeeded', ...built });
       if (last?.revision === built.revision) {
         return amended({ ...built, key: decision.inputs.key, generation: observed.generation });
@@ -90,7 +96,11 @@ export function retryTime(attempt: number, now: Date, longestSeconds = LONGEST_R
 }
 
 /** The hash makes the name unique when a long name is shortened, or an environment is deleted and created again. */
-export function jobName({ name, uid }: EnvironmentIdentity, number: number | 'restore', key: string): string {
+export function jobName(
+  { name, uid }: EnvironmentIdentity,
+  number: number | 'restore' | 'publish',
+  key: string,
+): string {
   const suffix = createHash('sha256').update(`${uid}/${key}`).digest('hex').slice(0, 6);
   return `${name.slice(0, 44).replaceAll('.', '-')}-${number}-${suffix}`;
 }

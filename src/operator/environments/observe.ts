@@ -1,6 +1,7 @@
 import { revisionOf } from '../../api/artifact.ts';
 import { Failure, type Problem } from '../../api/failure.ts';
 import { BUILD_LABEL } from '../../api/names.ts';
+import { provenanceOf } from '../../api/release.ts';
 import { architectureOfPlatform } from '../../api/spec.ts';
 import { Status } from '../../api/status.ts';
 import { hasMovableRef } from '../../dependencies/hash.ts';
@@ -60,7 +61,7 @@ async function observeBuilds(
   const progress = progressOf(await readBuild(name, { namespace, name: running.job }, context), now);
   if (progress.state !== 'succeeded') return { ...observed, current, progress };
 
-  const { state, facts, ...about } = progress;
+  const { state, facts, published: _, ...about } = progress;
   const artifact = await context.revisions.artifact(
     namespace,
     revisionOf(facts.digest),
@@ -100,7 +101,11 @@ async function ownRevision(
     readyInputHash(inputs) !== undefined && architectureOfPlatform(own.platform) === inputs.architecture;
   if (![status.inputHash, status.upgradeInputHash].includes(inputs.inputHash) && !isUnedited) return undefined;
   const artifact = await revisions.artifact(metadata.namespace ?? '', own.revision, spec.delivery);
-  return artifact && { artifact, imageDigest, commit, warnings: buildWarnings(status) };
+  // Earlier releases recorded the commit alone.
+  const repository = status.repository ?? (commit && spec.source?.git?.url);
+  return (
+    artifact && { artifact, imageDigest, ...provenanceOf({ ...status, repository }), warnings: buildWarnings(status) }
+  );
 }
 
 async function builtBefore(
@@ -120,7 +125,13 @@ async function isSameResult(
   namespace: string,
   { revisions }: OperatorContext,
 ): Promise<boolean> {
-  if (a.commit !== b.commit || a.imageDigest !== b.imageDigest || a.artifact.python !== b.artifact.python) return false;
+  if (
+    a.commit !== b.commit ||
+    a.from !== b.from ||
+    a.imageDigest !== b.imageDigest ||
+    a.artifact.python !== b.artifact.python
+  )
+    return false;
   const [first, second] = await Promise.all([a, b].map(({ artifact }) => revisions.lock(namespace, artifact.revision)));
   return first !== undefined && first === second;
 }

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { atImage } from '../../api/release.ts';
 import type { Spec } from '../../api/spec.ts';
 import type { Build, Status } from '../../api/status.ts';
 import { JOBS, type KubeObject, keyOf, type Ref } from '../../kube/resource.ts';
@@ -8,6 +9,8 @@ import type { OperatorContext } from '../context.ts';
 import { failed, lossEvents, runningRestore } from '../losses/decide.ts';
 import { encodeKeptRequest } from '../losses/kept-request.ts';
 import { launchRestore, withLosses } from '../losses/restore.ts';
+import { publicationEvents, pushFailed } from '../publishing/decide.ts';
+import { launchPush, withPublication } from '../publishing/publish.ts';
 import { ENVIRONMENTS, type Unparsed } from '../resources.ts';
 import type { SourceCache } from '../sources/cache.ts';
 import { decide } from './decide.ts';
@@ -17,7 +20,7 @@ import { runningBuild } from './follow.ts';
 import { largeEnvEvents, withLargeEnvWarning } from './large-env.ts';
 import { observe } from './observe.ts';
 import { type ResolvedSpec, resolveSpec } from './resolve-spec.ts';
-import { needsSlot, restoreSlot, type Slots } from './slots.ts';
+import { needsSlot, publishSlot, restoreSlot, type Slots } from './slots.ts';
 import { buildsEnded, eventsBetween, requeueAfter, statusAfter } from './status.ts';
 
 /** What a leader keeps from one pass to the next. A new leader can start without it. */
@@ -42,8 +45,7 @@ export async function reconcile(
   if (!object || object.metadata?.deletionTimestamp || expiresIn === 0) {
     // The version must be the one that was read, since a run may just have moved the time on.
     if (expiresIn === 0) await context.client.delete(ENVIRONMENTS, ref, object?.metadata?.resourceVersion);
-    slots.free(key);
-    slots.free(restoreSlot(key));
+    for (const slot of [key, restoreSlot(key), publishSlot(key)]) slots.free(slot);
     sources.forget(key);
     return undefined;
   }
@@ -62,7 +64,8 @@ export async function reconcile(
   const gateway = (object.spec as Spec | undefined)?.source?.upload && context.gatewayUrl;
   const subject = { name: ref.name, uid: object.metadata?.uid ?? '', spec, gateway };
   const decided = withLargeEnvWarning(statusAfter(observed, decision, subject, now), subject);
-  const status = await withLosses(object, decided, resolved, slots, context, now);
+  const healed = await withLosses(object, decided, resolved, slots, context, now);
+  const status = await withPublication(object, healed, slots, context, now);
   let saved = await save(object, observed.status, status, context);
   await removeOldJobs(jobs, status, context);
 
@@ -79,6 +82,8 @@ export async function reconcile(
     const losses = status.losses?.map((loss) => (loss === restore ? failed(loss, problem, status, now) : loss));
     saved = await save(saved, saved.status, { ...saved.status, losses }, context);
   }
+  const refusal = await launchPush(saved, context);
+  if (refusal) saved = await save(saved, saved.status, pushFailed(saved.status, refusal, now), context);
   const wait = requeueAfter(decision, saved.status, now);
   return expiresIn === undefined ? wait : Math.min(wait ?? expiresIn, expiresIn);
 }
@@ -90,7 +95,7 @@ async function record(
   { revisions }: OperatorContext,
 ): Promise<void> {
   const { namespace = '', name } = metadata;
-  const request = encodeKeptRequest({ name, spec, files, architecture, commit: about.commit });
+  const request = encodeKeptRequest({ name, spec: atImage(spec, about), files, architecture, commit: about.commit });
   await revisions.recordRequest(namespace, revision, request);
   await revisions.recordInputs(namespace, inputHash, { revision, ...about });
 }
@@ -112,6 +117,7 @@ async function save(
     ...lossEvents(before, status),
     ...largeEnvEvents(before, status),
     ...eventsBetween(before, status),
+    ...publicationEvents(before, status),
   ]) {
     context.log[event.reason === 'ArchiveLost' ? 'warn' : 'info'](
       { environment: keyOf(object), reason: event.reason },
@@ -122,15 +128,20 @@ async function save(
   return { ...saved, status };
 }
 
-/** Keeps the running Job, the last one that ended, for its log, and those of restores. Deleting a Job stops its build. */
+/** Keeps the running Job, the last one that ended, for its log, and those of restores and of the push. Deleting a Job stops its build. */
 async function removeOldJobs(
   jobs: KubeObject[],
-  { history, losses = [] }: Status,
+  { history, losses = [], publication }: Status,
   { client }: OperatorContext,
 ): Promise<void> {
   const lastWith = (...results: Build['result'][]): string | undefined =>
     history?.find(({ result }) => results.includes(result))?.job;
-  const kept = [lastWith('Running'), lastWith('Succeeded', 'Failed'), ...losses.map(({ job }) => job)];
+  const kept = [
+    lastWith('Running'),
+    lastWith('Succeeded', 'Failed'),
+    ...losses.map(({ job }) => job),
+    publication?.job,
+  ];
   for (const { metadata: { namespace, name = '', deletionTimestamp } = {} } of jobs) {
     if (!kept.includes(name) && !deletionTimestamp) await client.delete(JOBS, { namespace, name });
   }

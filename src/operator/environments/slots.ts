@@ -23,6 +23,11 @@ export function restoreSlot(key: string): string {
   return `${key}/restore`;
 }
 
+/** So has the push of a revision. */
+export function publishSlot(key: string): string {
+  return `${key}/publish`;
+}
+
 /** The builds that may start now. The namespace with the fewest builds goes first, then the build that has waited longest. */
 export function nextToStart(running: Iterable<string>, waiting: Iterable<string>, limits: BuildLimits): string[] {
   const counts = new Map<string, number>();

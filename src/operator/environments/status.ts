@@ -1,4 +1,5 @@
 import { specOfRevision } from '../../api/environment.ts';
+import { provenanceOf } from '../../api/release.ts';
 import { formatSize } from '../../api/size.ts';
 import type { Spec } from '../../api/spec.ts';
 import type { Build, Loss, Status } from '../../api/status.ts';
@@ -39,10 +40,17 @@ export function statusAfter(
     gateway: subject.gateway,
   };
   if (decision.action === 'publish') {
-    const { artifact, imageDigest, commit } = decision.built;
+    const { artifact, imageDigest } = decision.built;
     const { inputHash, configMapVersion } = decision.inputs;
     const displaySize = formatSize(artifact.size);
-    Object.assign(status, { artifact, displaySize, inputHash, configMapVersion, imageDigest, commit });
+    Object.assign(status, {
+      artifact,
+      displaySize,
+      inputHash,
+      configMapVersion,
+      imageDigest,
+      ...provenanceOf(decision.built),
+    });
     status.upgradeInputHash = undefined;
   }
   const inputs = 'reason' in observed.inputs ? undefined : observed.inputs;
@@ -119,8 +127,17 @@ const ARCHIVE_POLL_MS = 600_000;
 
 /** When to reconcile again. No watch reports a lost archive, a due retry or refresh, or a pod that cannot be made. */
 export function requeueAfter(decision: Decision, status: Status, now: Date): number | undefined {
-  const waits = [...waitsOfBuild(decision, status, now), ...(status.losses ?? []).map(waitOfLoss)];
+  const waits = [
+    ...waitsOfBuild(decision, status, now),
+    ...(status.losses ?? []).map(waitOfLoss),
+    ...waitsOfPublication(status, now),
+  ];
   return waits.length > 0 ? Math.min(...waits) : undefined;
+}
+
+function waitsOfPublication({ publication }: Status, now: Date): number[] {
+  if (publication?.retryAt) return [Math.max(0, Date.parse(publication.retryAt) - now.getTime())];
+  return publication?.result === 'Running' ? [PENDING_POLL_MS] : [];
 }
 
 function waitOfLoss({ result, retryAt }: Loss): number {

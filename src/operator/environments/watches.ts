@@ -7,7 +7,7 @@ import type { OperatorContext } from '../context.ts';
 import { runningRestore } from '../losses/decide.ts';
 import { ENVIRONMENTS, environmentKey, trimForCache, type Unparsed } from '../resources.ts';
 import { runningBuild } from './follow.ts';
-import { restoreSlot } from './slots.ts';
+import { publishSlot, restoreSlot } from './slots.ts';
 
 interface CachedEnvironment extends Unparsed {
   configMap?: string;
@@ -74,5 +74,9 @@ export function watchEnvironments(
 }
 
 function slotsOf(key: string, status: Status): string[] {
-  return [...(runningBuild(status) ? [key] : []), ...(runningRestore(status) ? [restoreSlot(key)] : [])];
+  return [
+    ...(runningBuild(status) ? [key] : []),
+    ...(runningRestore(status) ? [restoreSlot(key)] : []),
+    ...(status.publication?.result === 'Running' ? [publishSlot(key)] : []),
+  ];
 }

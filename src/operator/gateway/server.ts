@@ -27,6 +27,13 @@ export function createGateway(options: GatewayOptions, limits: GatewayLimits = G
   const serve = async (route: Route | undefined, response: ServerResponse): Promise<void> => {
     if (!route) throw new Refusal(404, 'There is no such file.');
     checkMethod(route, response);
+    if (route.kind === 'file' && response.req.method === 'GET') {
+      // A build that pulls a published revision takes from here the layers that its namespace has.
+      const { namespace } = await uploadGate.admit(response);
+      const size = await options.revisions.sizeOf(namespace, route);
+      if (size === undefined) throw new Refusal(404, 'There is no such file.');
+      return downloads.send(namespace, { ...route, size }, response);
+    }
     if (isUpload(route)) return receiveUpload(options, await uploadGate.admit(response), route, response);
     if (route.kind === 'folder') return receiveFolder(options, await uploadGate.admitFolder(response), route, response);
     const { headers } = response.req;
@@ -61,7 +68,8 @@ export function createGateway(options: GatewayOptions, limits: GatewayLimits = G
 }
 
 function checkMethod(route: Route, response: ServerResponse): void {
-  const allowed = isUpload(route) || route.kind === 'folder' ? ['PUT'] : ['GET', 'HEAD'];
+  const writes = route.kind === 'file' ? ['GET', 'PUT'] : ['PUT'];
+  const allowed = isUpload(route) || route.kind === 'folder' ? writes : ['GET', 'HEAD'];
   if (allowed.includes(response.req.method ?? '')) return;
   response.setHeader('allow', allowed.join(', '));
   throw new Refusal(405, `Use ${allowed.join(' or ')}.`);

@@ -28,6 +28,9 @@ const PACKAGES = {
   '/usr/share/keyrings/debian-archive-keyring.gpg': 'debian-archive-keyring',
 };
 
+/** Programs whose packages would start a server if they were installed. */
+const SERVERS = { promtool: ['promtool', 'prometheus'], 'docker-registry': ['docker-registry'] };
+
 export function checkMachine(): void {
   if (process.platform !== 'linux' || process.getuid?.() !== 0) throw new Error('needs root on Linux');
   for (const [program, what] of Object.entries(REQUIRED)) {
@@ -44,7 +47,8 @@ export async function installPackages(): Promise<void> {
   const missing = Object.entries(PACKAGES)
     .filter(([sign]) => !(sign.startsWith('/') ? existsSync(sign) : locate(sign)))
     .map(([, name]) => name);
-  if (missing.length === 0 && locate('promtool')) return;
+  const missingServers = Object.entries(SERVERS).filter(([program]) => !locate(program));
+  if (missing.length + missingServers.length === 0) return;
   const env = { DEBIAN_FRONTEND: 'noninteractive' };
   // One unreachable source fails the update, though it may be none that these packages come from.
   await run(['apt-get', 'update'], { env }).catch((error) => say(error.message));
@@ -52,19 +56,18 @@ export async function installPackages(): Promise<void> {
     say(`installing ${missing.join(', ')}`);
     await run(['apt-get', 'install', '--yes', '--no-install-recommends', ...missing], { env });
   }
-  if (!locate('promtool')) await unpackPromtool();
+  for (const [program, packages] of missingServers) await unpack(program, packages);
 }
 
-/** Older releases have it only in the package `prometheus`, which would start a server if it were installed. */
-async function unpackPromtool(): Promise<void> {
-  say('unpacking promtool into /usr/local/bin');
-  const cwd = mkdtempSync(join(tmpdir(), 'sparkenv-promtool-'));
+async function unpack(program: string, [name, inOlderReleases = name]: string[]): Promise<void> {
+  say(`unpacking ${program} into /usr/local/bin`);
+  const cwd = mkdtempSync(join(tmpdir(), 'sparkenv-unpack-'));
   try {
-    await run(['apt-get', 'download', 'promtool'], { cwd }).catch(() =>
-      run(['apt-get', 'download', 'prometheus'], { cwd }),
+    await run(['apt-get', 'download', name], { cwd }).catch(() =>
+      run(['apt-get', 'download', inOlderReleases], { cwd }),
     );
     await run(['dpkg-deb', '--extract', ...readdirSync(cwd), 'files'], { cwd });
-    copyFileSync(join(cwd, 'files/usr/bin/promtool'), '/usr/local/bin/promtool');
+    copyFileSync(join(cwd, 'files/usr/bin', program), join('/usr/local/bin', program));
   } finally {
     rmSync(cwd, { recursive: true });
   }

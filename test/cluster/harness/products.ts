@@ -3,6 +3,7 @@ import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { parse } from 'yaml';
 import { fetchMavenJars } from '../../../src/builder/jars/maven.ts';
+import { pinnedTool } from '../../../src/builder/system/tools.ts';
 import { condaChannel } from '../../support/conda-channel.ts';
 import { standalonePython } from '../../support/standalone-python.ts';
 import { wheelhouse } from '../../support/wheels.ts';
@@ -80,6 +81,7 @@ export async function products(): Promise<Products> {
     // The tests find these in the cache, where they have no network.
     condaChannel().then(() => standalonePython()),
     airflowPackages(),
+    pinnedTool('uv').then(() => pinnedTool('pex')),
   ]);
   const spark = await sparkHome();
   return { tools: bin, archives, wheelhouses, sparkHome: spark, maven: await mavenRepository(delta.spec.jars, spark) };

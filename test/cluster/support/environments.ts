@@ -31,3 +31,12 @@ export function untilReason(namespace: string, name: string, reason: string): Pr
     (found) => condition(found, 'Ready')?.reason === reason,
   );
 }
+
+/** Waits until the environment is Ready, and its revision is published. */
+export async function untilPublished(namespace: string, name: string): Promise<PythonEnvironment> {
+  await untilReady(namespace, name);
+  return waitUntil(
+    () => get<PythonEnvironment>(namespace, `pyenv/${name}`),
+    (found) => condition(found, 'Published')?.status === 'True',
+  );
+}

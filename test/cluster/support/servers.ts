@@ -3,7 +3,7 @@ import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { type AddressInfo, connect, type Server } from 'node:net';
+import { type AddressInfo, connect, isIP, type Server } from 'node:net';
 import { join } from 'node:path';
 import ssh2 from 'ssh2';
 import { onTestFinished } from 'vitest';
@@ -33,7 +33,7 @@ export function privateAuthority(...hosts: string[]): { caFile: string; key: Buf
       { cwd, stdio: 'ignore' },
     );
   issue('ca');
-  const names = `subjectAltName=${hosts.map((host) => `DNS:${host}`).join(',')}`;
+  const names = `subjectAltName=${hosts.map((host) => `${isIP(host) ? 'IP' : 'DNS'}:${host}`).join(',')}`;
   issue('server', '-CA', 'ca.crt', '-CAkey', 'ca.key', '-addext', names, '-addext', 'basicConstraints=CA:FALSE');
   const read = (name: string) => readFileSync(join(cwd, name));
   return { caFile: join(cwd, 'ca.crt'), key: read('server.key'), cert: read('server.crt') };

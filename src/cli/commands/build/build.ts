@@ -2,7 +2,13 @@ import { type Artifact, fileNames, jarFolder } from '../../../api/artifact.ts';
 import { Failure } from '../../../api/failure.ts';
 import type { Spec } from '../../../api/spec.ts';
 import type { OnStage } from '../../../builder/context.ts';
-import { buildLocally, type LocalOptions, type LocalRequest, resolveLocally } from '../../../builder/local.ts';
+import {
+  buildLocally,
+  type LocalBuild,
+  type LocalOptions,
+  type LocalRequest,
+  resolveLocally,
+} from '../../../builder/local.ts';
 import { jarRequestsOf } from '../../../dependencies/jars.ts';
 import { instructionsFor, TARGETS, type TargetName } from '../../../spark/targets/targets.ts';
 import { applyFlags, requestAt, type SpecFlags } from '../../build-request.ts';
@@ -10,6 +16,7 @@ import { exitOnInterruption } from '../../exit.ts';
 import { withProgress } from '../../progress.ts';
 import { findSpark } from '../run/spark.ts';
 import { outputAt } from './output.ts';
+import { buildAndPublish, OCI_SCHEME } from './publish.ts';
 import { buildSummary } from './summary.ts';
 
 export interface BuildFlags extends Omit<LocalOptions, 'sparkHome' | 'findSpark' | 'progress'>, SpecFlags {
@@ -21,22 +28,23 @@ export interface BuildFlags extends Omit<LocalOptions, 'sparkHome' | 'findSpark'
 /** `sparkenv build PATH`: builds an archive on this machine, and prints its path or the settings for a target. */
 export async function build(path: string, { json, dryRun, for: target, ...flags }: BuildFlags): Promise<void> {
   exitOnInterruption();
-  const output = outputAt(flags.output);
   const found = await requestAt(path);
   const { spec, options } = applyFlags(found.spec, flags);
   const request = { ...found, spec };
   if (dryRun) return listPackages(request, options);
+  const buildInto = (where: Pick<LocalOptions, 'output' | 'provenance'>, progress: OnStage): Promise<LocalBuild> =>
+    buildLocally(request, { ...options, ...sparkForJars(spec, progress), ...where, progress });
+  if (flags.output.startsWith(OCI_SCHEME)) {
+    if (target) throw new Failure('InvalidSpec', `Spark cannot fetch from ${OCI_SCHEME}, so leave out --for.`);
+    return buildAndPublish(path, flags.output, buildInto, json);
+  }
+  const output = outputAt(flags.output);
   // This throws if the target refuses the spec, so that the user does not wait for a build first.
   if (target) instructionsFor(target, spec, { url: output.urlOf('archive'), python: '' });
 
   const { built, names, jars, stages } = await withProgress(({ stage, stages }) =>
     output.inFolder(async (folder) => {
-      const built = await buildLocally(request, {
-        ...options,
-        ...sparkForJars(spec, stage),
-        output: folder,
-        progress: stage,
-      });
+      const built = await buildInto({ output: folder }, stage);
       const names = fileNames(built.revision, built.facts.format);
       const jars = built.jars.map(({ name }) => `${jarFolder(built.revision)}/${name}`);
       await output.save(folder, [...jars, names.lock, names.sbom, names.archive], stage);

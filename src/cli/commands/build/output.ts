@@ -25,7 +25,7 @@ export function outputAt(destination: string): Output {
   if (bucket) return bucketAt(bucket, path);
   throw new Failure(
     'InvalidSpec',
-    '--output takes a folder, or s3://bucket/prefix with only letters, digits and . _ - = / in it.',
+    '--output takes a folder, oci://registry/repository, or s3://bucket/prefix with only letters, digits and . _ - = / in it.',
   );
 }
 

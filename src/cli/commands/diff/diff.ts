@@ -1,45 +1,49 @@
-import type { Artifact } from '../../../api/artifact.ts';
 import type { PythonEnvironment } from '../../../api/environment.ts';
 import { Failure } from '../../../api/failure.ts';
 import { type ClusterOptions, readEnvironment, withCluster } from '../../cluster.ts';
+import { type Revision, revisionNamed, revisionsOf } from '../../revisions.ts';
 import { differenceOf, formatDifference, type RevisionContents } from './difference.ts';
 import { readSbom } from './sbom.ts';
 
-/** `sparkenv diff NAME [FROM [TO]]`: lists the packages that changed between two revisions. */
-export function diff(
+interface DiffFlags extends ClusterOptions {
+  toName?: string;
+  toNamespace?: string;
+  toContext?: string;
+  json?: boolean;
+}
+
+/** `sparkenv diff NAME [FROM [TO]]`: lists the packages that changed between two revisions, of one environment or two. */
+export async function diff(
   name: string,
   from: string | undefined,
   to: string | undefined,
-  flags: ClusterOptions & { json?: boolean },
+  flags: DiffFlags,
 ): Promise<void> {
-  return withCluster(flags, async (client, namespace) => {
-    const [before, after] = revisionsToCompare(await readEnvironment(client, namespace, name), from, to);
-    const read = async (artifact: Artifact): Promise<RevisionContents> => ({
-      ...artifact,
-      ...(await readSbom(artifact, client)),
-    });
-    const difference = differenceOf(...(await Promise.all([read(before), read(after)])));
-    console.log(flags.json ? JSON.stringify(difference, undefined, 2) : formatDifference(difference));
+  const { toName, toNamespace, toContext } = flags;
+  const isOne = !(toName || toNamespace || toContext);
+  const other = { namespace: toNamespace ?? flags.namespace, context: toContext ?? flags.context };
+  const before = await contentsOf(flags, name, (environment) =>
+    isOne && from === undefined ? previousOf(environment) : revisionNamed(environment, from),
+  );
+  const after = await contentsOf(other, toName ?? name, (environment) => revisionNamed(environment, to));
+  const difference = differenceOf(before, after);
+  console.log(flags.json ? JSON.stringify(difference, undefined, 2) : formatDifference(difference));
+}
+
+function contentsOf(
+  where: ClusterOptions,
+  name: string,
+  choose: (environment: PythonEnvironment) => Revision,
+): Promise<RevisionContents> {
+  return withCluster(where, async (client, namespace) => {
+    const revision = choose(await readEnvironment(client, namespace, name));
+    return { ...revision, ...(await readSbom(revision, client)) };
   });
 }
 
-function revisionsToCompare({ metadata, status }: PythonEnvironment, from?: string, to?: string): [Artifact, Artifact] {
-  const listed = [status.artifact, ...(status.history ?? []).map(({ artifact }) => artifact)];
-  const byRevision = new Map(listed.filter((each) => each !== undefined).map((each) => [each.revision, each]));
-  const artifacts = [...byRevision.values()];
-  const [latest, previous] = artifacts;
-  if (!latest) throw new Failure('NotBuilt', `${metadata.name} has not been built. \`sparkenv logs\` shows why.`);
-  const named = (start: string): Artifact => {
-    const [found, another] = artifacts.filter(({ revision }) => revision.startsWith(start));
-    if (found && !another) return found;
-    const fault = found ? `several revisions that start with "${start}"` : `no revision ${start}`;
-    const revisions = artifacts.map(({ revision }) => revision).join(', ');
-    throw new Failure('NotBuilt', `${metadata.name} has ${fault}. It has, newest first: ${revisions}.`);
-  };
-  if (from !== undefined) return [named(from), to === undefined ? latest : named(to)];
-  if (previous) return [previous, latest];
-  throw new Failure(
-    'NotBuilt',
-    `${metadata.name} has only the revision ${latest.revision}: there is nothing to compare.`,
-  );
+function previousOf(environment: PythonEnvironment): Revision {
+  const [latest, previous] = revisionsOf(environment);
+  if (previous) return previous;
+  const { name } = environment.metadata;
+  throw new Failure('NotBuilt', `${name} has only the revision ${latest.revision}: there is nothing to compare.`);
 }

@@ -1,7 +1,7 @@
 /** Compares the SBOMs of two revisions, and formats the result. */
 import { z } from 'zod';
-import type { Artifact } from '../../../api/artifact.ts';
 import { formatSize } from '../../../api/size.ts';
+import type { Revision } from '../../revisions.ts';
 
 const Component = z.object({
   group: z.string().optional(),
@@ -15,7 +15,7 @@ type Component = z.infer<typeof Component>;
 export const Sbom = z.object({ components: z.array(Component) });
 export type Sbom = z.infer<typeof Sbom>;
 
-type Facts = Pick<Artifact, 'revision' | 'python' | 'platform' | 'size' | 'unpackedSize'>;
+type Facts = Pick<Revision, 'revision' | 'repository' | 'commit' | 'python' | 'platform' | 'size' | 'unpackedSize'>;
 export type RevisionContents = Facts & Sbom;
 
 /** `from` and `to` are versions. They are equal when a package kept its version but came from a different file. */
@@ -75,8 +75,8 @@ function identity(component: Component | undefined): string {
 }
 
 /** Copies only these fields, because an artifact's URLs hold its download token. */
-function factsOf({ revision, python, platform, size, unpackedSize }: Facts): Facts {
-  return { revision, python, platform, size, unpackedSize };
+function factsOf({ revision, repository, commit, python, platform, size, unpackedSize }: Facts): Facts {
+  return { revision, repository, commit, python, platform, size, unpackedSize };
 }
 
 export function formatDifference({ from, to, sizeChange, added, removed, changed }: Difference): string {
@@ -86,9 +86,13 @@ export function formatDifference({ from, to, sizeChange, added, removed, changed
     `${mark} ${label(change).padEnd(width)}  ${text}`;
   const ifChanged = (what: string, old: string, now: string): string[] =>
     old === now ? [] : [`${what} ${old} -> ${now}`];
+  const ifKnown = (what: string, old?: string, now?: string): string[] =>
+    old && old === now ? [`${what} ${old}`] : ifChanged(what, old ?? 'none', now ?? 'none');
   const sign = sizeChange < 0 ? '-' : '+';
   return [
     `Revision ${from.revision} -> ${to.revision}`,
+    ...ifKnown('Repository', from.repository, to.repository),
+    ...ifKnown('Commit', from.commit, to.commit),
     ...ifChanged('Python', from.python, to.python),
     ...ifChanged('Platform', from.platform, to.platform),
     ...added.map((each) => row('+', each, each.to)),
