@@ -1,4 +1,4 @@
-# Applies three folders of your own repository, in this order.
+# Applies the three folders beside this file, once they are at the top of your own repository.
 apiVersion: kustomize.toolkit.fluxcd.io/v1
 kind: Kustomization
 metadata:
@@ -7,37 +7,36 @@ metadata:
 spec:
   interval: 1h
   sourceRef: {kind: GitRepository, name: flux-system}
-  path: ./platform # sparkenv.yaml, and the Spark operator
+  path: ./platform # add the Spark operator to it
   prune: true
   wait: true # waits until the CRDs and the webhook are ready
 ---
 apiVersion: kustomize.toolkit.fluxcd.io/v1
 kind: Kustomization
 metadata:
-  name: environments
+  name: staging
   namespace: flux-system
 spec:
   dependsOn: [{name: platform}]
   interval: 10m
   sourceRef: {kind: GitRepository, name: flux-system}
-  path: ./environments # such as a copy of examples/kustomize
-  targetNamespace: analytics
+  path: ./staging
+  targetNamespace: staging
   prune: true
-  # Waiting shows a failed build in Flux, and delays the applications until every build is done.
-  # Without it they are applied at once, and sparkenv holds each until its own environment is Ready.
-  wait: true
+  wait: true # healthy only while the environment is Ready
   timeout: 30m
 ---
 apiVersion: kustomize.toolkit.fluxcd.io/v1
 kind: Kustomization
 metadata:
-  name: applications
+  name: prod
   namespace: flux-system
 spec:
-  # Both have the same source, so Flux applies a commit's applications only after that commit's environments.
-  dependsOn: [{name: environments}]
+  dependsOn: [{name: platform}]
   interval: 10m
   sourceRef: {kind: GitRepository, name: flux-system}
-  path: ./applications
-  targetNamespace: analytics
+  path: ./prod
+  targetNamespace: prod
   prune: true
+  wait: true # healthy only while the environment is Ready
+  timeout: 30m

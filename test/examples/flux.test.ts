@@ -4,7 +4,9 @@ import { parseAllDocuments } from 'yaml';
 import manifest from '../../package.json' with { type: 'json' };
 
 test('the HelmRelease follows each commit of the chart', () => {
-  const objects = parseAllDocuments(readFileSync('examples/flux/sparkenv.yaml', 'utf8')).map((each) => each.toJS());
+  const objects = parseAllDocuments(readFileSync('examples/flux/platform/sparkenv.yaml', 'utf8')).map((each) =>
+    each.toJS(),
+  );
   expect(objects.find(({ kind }) => kind === 'HelmRelease').spec.chart.spec.reconcileStrategy).toBe('Revision');
 });
 

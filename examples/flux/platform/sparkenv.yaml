@@ -1,4 +1,4 @@
-# Installs the sparkenv operator. Keep this file in a folder of its own; kustomizations.yaml expects ./platform.
+# Installs the sparkenv operator.
 apiVersion: source.toolkit.fluxcd.io/v1
 kind: GitRepository
 metadata:
