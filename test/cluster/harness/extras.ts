@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { parse } from 'yaml';
 import { wheelhouse } from '../../support/wheels.ts';
 import { cached, ROOT } from './cache.ts';
+import { imageTools } from './image-tools.ts';
 import { OTHER_SPARKS, PYTHON, releasedArchive, sparkArchive } from './images.ts';
 import { nativePackages } from './native.ts';
 import { prepareNotebooks } from './notebooks.ts';
@@ -56,4 +57,5 @@ export async function extras(): Promise<void> {
   await s3aRepository();
   await kueueFolder();
   await fluxFolder();
+  await imageTools();
 }
