@@ -20,7 +20,7 @@ namespaces: []
 allowed:
   # Globs, such as registry.example.com/spark/**.
   images: []
-  # URLs under which indexes, channels, repositories and direct downloads must lie.
+  # URLs under which indexes, channels, repositories and direct downloads must lie. A registry's starts with oci://.
   sources: []
   serviceAccounts: []
 

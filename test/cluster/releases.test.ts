@@ -1,10 +1,10 @@
-// Staging publishes a revision, and prod, which has no package index, takes it by its digest. One story, in order.
+// Staging publishes a revision, and prod takes it by its digest. One story, in order.
 import { rmSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { sparkenv } from '../cli/command.ts';
+import { folderWith, sparkenv } from '../cli/command.ts';
 import { commit, gitBackend } from '../support/git-server.ts';
 import { makeWheel } from '../support/wheels.ts';
 import { condition, environment, untilPublished, untilReady, untilReason } from './support/environments.ts';
@@ -15,6 +15,7 @@ import {
   get,
   installChart,
   type Json,
+  kubectl,
   list,
   NODE_ADDRESS,
   operatorLogs,
@@ -102,7 +103,7 @@ test('the login is given to no container that runs package code, and reaches no 
   expect(JSON.stringify([await operatorLogs(), await list(staging, 'pyenv,events')])).not.toContain(LOGIN.password);
 });
 
-test('`sparkenv diff` compares the two namespaces, and names both commits', async () => {
+test('`sparkenv diff` compares two namespaces or contexts, and names both commits', async () => {
   const head = edit('two');
   await patch(staging, 'pyenv/churn', { spec: { source: { git: { ref: head } } } });
   const { artifact } = (await untilReady(staging, 'churn')).status;
@@ -110,6 +111,12 @@ test('`sparkenv diff` compares the two namespaces, and names both commits', asyn
   expect(stdout).toContain(
     `Revision ${first.artifact.revision} -> ${artifact.revision}\nRepository ${url}\nCommit ${first.commit} -> ${head}\n`,
   );
+
+  const kubeconfig = JSON.parse(await kubectl('config', 'view', '--minify', '--flatten', '-o', 'json'));
+  const [{ context }] = kubeconfig.contexts;
+  kubeconfig.contexts = [prod, staging].map((name) => ({ name, context: { ...context, namespace: name } }));
+  const env = { KUBECONFIG: join(folderWith({ config: JSON.stringify(kubeconfig) }), 'config') };
+  expect((await sparkenv(['diff', 'churn', '--context', prod, '--to-context', staging], { env })).stdout).toBe(stdout);
   await untilPublished(staging, 'churn');
 });
 

@@ -1,7 +1,7 @@
 import { isZip } from '../../api/artifact.ts';
 import { type PythonEnvironment, specOfRevision } from '../../api/environment.ts';
 import { Failure } from '../../api/failure.ts';
-import { API_VERSION, KIND } from '../../api/names.ts';
+import { API_VERSION, KIND, REVISION_LABEL } from '../../api/names.ts';
 import { architectureOfPlatform, Spec } from '../../api/spec.ts';
 import { type ClusterOptions, readEnvironment, withCluster } from '../cluster.ts';
 import { type Revision, revisionNamed } from '../revisions.ts';
@@ -14,12 +14,16 @@ export async function promote(
   flags: ClusterOptions & { json?: boolean },
 ): Promise<void> {
   const environment = await withCluster(flags, (client, namespace) => readEnvironment(client, namespace, name));
-  const { manifest, warnings } = promotionOf(environment, start);
+  const { manifest, revision, warnings } = promotionOf(environment, start);
   for (const warning of warnings) console.error(`warning: ${warning}`);
+  console.error(`An existing application keeps its revision, until you label it ${REVISION_LABEL}: "${revision}".`);
   process.stdout.write(flags.json ? `${JSON.stringify(manifest, undefined, 2)}\n` : toYaml([manifest]));
 }
 
-export function promotionOf(environment: PythonEnvironment, start?: string): { manifest: object; warnings: string[] } {
+export function promotionOf(
+  environment: PythonEnvironment,
+  start?: string,
+): { manifest: object; revision: string; warnings: string[] } {
   const { metadata, status } = environment;
   const chosen = revisionNamed(environment, start);
   const spec = specOfRevision(environment.spec, status, chosen.revision);
@@ -51,7 +55,7 @@ export function promotionOf(environment: PythonEnvironment, start?: string): { m
   ].filter((warning) => warning !== false);
   const manifest = { apiVersion: API_VERSION, kind: KIND, metadata: { name: metadata.name }, spec: promoted };
   // Drops what is undefined.
-  return { manifest: JSON.parse(JSON.stringify(manifest)), warnings };
+  return { manifest: JSON.parse(JSON.stringify(manifest)), revision: chosen.revision, warnings };
 }
 
 function publishedImageOf(
