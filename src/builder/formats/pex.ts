@@ -26,7 +26,8 @@ const ROOT_VARIABLE = '_SPARKENV_ARCHIVE';
 const LAUNCHER = `#!/bin/sh
 root=$(CDPATH= cd -- "$(dirname -- "$0")/.." && pwd) || exit
 # The PEX installs itself on its first start. Spark's user has no home for that, and YARN unpacks read-only.
-if [ -w "$root" ]; then cache=$root/.pex; else cache=$PWD/.pex; fi
+# PEX's own fallback is a folder that it deletes before the interpreter in it can start.
+if [ -w "$root" ]; then cache=$root/.pex; elif [ -w . ] || [ -n "$PEX_ROOT" ]; then cache=$PWD/.pex; else cache=$(mktemp -d) || exit; fi
 # The folder is exported, so that a subprocess finds the same installation after a change of working folder.
 export PEX_ROOT="\${PEX_ROOT:-$cache}" ${ROOT_VARIABLE}="$root"
 # A PEX only imitates Python's command line, so start the interpreter that it installed.
