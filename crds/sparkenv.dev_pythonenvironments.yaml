@@ -885,6 +885,9 @@ spec:
                 notice:
                   description: Why a Ready environment could not be built again. It is in `warnings` too.
                   type: string
+                breaches:
+                  description: Which of the administrator's package rules the artifact breaks. It is in `warnings` too.
+                  type: string
                 warnings:
                   description: The notice, and what the build of the artifact warned about.
                   type: array

@@ -127,6 +127,12 @@ store:
 
 # Defaults for build pods. An environment's own settings win.
 build:
+  # The package rules, which no environment can override. Requirement lines that bound every build, such as urllib3>=2.2.
+  constraints: []
+  # Names or ranges that no build may hold, such as ctx, pyarrow<14.0.1 or org.apache.logging.log4j:log4j-core<2.17.
+  blockedPackages: []
+  # Resolution ignores newer releases, such as those of the last 72h.
+  minimumReleaseAge: ""
   # amd64 or arm64. Default: the CPU that the operator had at its first start. A change rebuilds for the other.
   architecture: ""
   # For build pods, and the labels for their Jobs too. The pods opt out of service meshes unless these say otherwise.

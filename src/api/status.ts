@@ -118,6 +118,10 @@ export const Status = z.object({
   lastRefresh: Time.optional().describe('When the last refresh, or requested rebuild, ended.'),
   nextRefresh: Time.optional().describe('When `spec.refresh` makes the next build due.'),
   notice: z.string().optional().describe('Why a Ready environment could not be built again. It is in `warnings` too.'),
+  breaches: z
+    .string()
+    .optional()
+    .describe("Which of the administrator's package rules the artifact breaks. It is in `warnings` too."),
   warnings: z.array(z.string()).optional().describe('The notice, and what the build of the artifact warned about.'),
   history: z.array(Build).optional().describe('Recent builds, newest first.'),
   losses: z.array(Loss).optional().describe('The revisions that the store has lost, until they are restored.'),

@@ -13,6 +13,7 @@ import { allIndexesIn, allPackagesIn } from './dependencies.ts';
 import { describeOrigin, type Origin } from './files/origin.ts';
 import type { ArchiveInputs } from './inputs.ts';
 import { hasCoordinates } from './jars.ts';
+import type { Rules } from './rules.ts';
 import { redact } from './urls/credentials.ts';
 import { type Location, liesUnder } from './urls/location.ts';
 
@@ -22,6 +23,8 @@ export interface Policy {
   indexes: Index[];
   channels?: Index[] | undefined;
   repositories?: Index[] | undefined;
+  /** These are checked as a build chooses its packages, so a Ready environment does not stall on a new one. */
+  rules?: Rules | undefined;
 }
 
 /** Throws a Failure if the policy forbids something. A git source has no `inputs` until it is checked out. */

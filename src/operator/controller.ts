@@ -56,6 +56,7 @@ export function createController(context: OperatorContext): Controller {
       buildsRunning: slots.running.size,
       buildsWaiting: slots.waiting.size,
       held: releasers.reduce((sum, each) => sum + each.held(), 0),
+      breakingRules: scopes.reduce((sum, scope) => sum + scope.breakingRules(), 0),
       silenceMs: Math.max(...watches.map(({ silenceMs }) => silenceMs)),
     }),
   };

@@ -8,6 +8,7 @@ export interface LeaderLoad {
   buildsRunning: number;
   buildsWaiting: number;
   held: number;
+  breakingRules: number;
   /** The longest that any watch has been silent. */
   silenceMs: number;
 }
@@ -50,6 +51,11 @@ export function createMetrics(load: () => LeaderLoad | undefined): Metrics {
   ofLeader('builds_running', 'Builds that have a Job.', ({ buildsRunning }) => buildsRunning);
   ofLeader('builds_queued', 'Builds waiting for their turn.', ({ buildsWaiting }) => buildsWaiting);
   ofLeader('held_applications', 'Applications and pods waiting for their environment.', ({ held }) => held);
+  ofLeader(
+    'environments_breaking_rules',
+    'Environments whose revision breaks a package rule.',
+    ({ breakingRules }) => breakingRules,
+  );
   ofLeader('watch_silence_seconds', 'The longest that any watch has been silent.', ({ silenceMs }) => silenceMs / 1000);
   ofLeader('stored_bytes', 'The size of the store at the last sweep.', () => storedBytes);
   ofLeader('sweep_consecutive_failures', 'Sweeps in a row that failed or were blocked.', () => failedSweeps);

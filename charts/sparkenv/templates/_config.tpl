@@ -61,6 +61,14 @@ build:
   {{- with .Values.build.architecture }}
   architecture: {{ . }}
   {{- end }}
+  {{- if or .Values.build.constraints .Values.build.blockedPackages .Values.build.minimumReleaseAge }}
+  rules:
+    constraints: {{ .Values.build.constraints | default list | toJson }}
+    blockedPackages: {{ .Values.build.blockedPackages | default list | toJson }}
+    {{- with .Values.build.minimumReleaseAge }}
+    minimumReleaseAge: {{ . }}
+    {{- end }}
+  {{- end }}
   indexes: {{ .Values.build.indexes | default list | toJson }}
   allowed: {{ toJson .Values.allowed }}
   channels: {{ .Values.build.channels | default list | toJson }}

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { Allowed } from '../../api/allowed.ts';
 import { Image, Reference, Resources, SecurityContext, Strings } from '../../api/build-settings.ts';
 import { Architecture, Index } from '../../api/spec.ts';
+import { Rules } from '../../dependencies/rules.ts';
 
 /** What the administrator sets for every build. */
 export const BuildConfig = z.strictObject({
@@ -19,6 +20,7 @@ export const BuildConfig = z.strictObject({
   channels: z.array(Index).default([]),
   repositories: z.array(Index).default([]),
   allowed: Allowed.prefault({}),
+  rules: Rules.optional(),
   /** PEM text, trusted beside the usual authorities. */
   caBundle: z.string().optional(),
   proxy: z.strictObject({ http: z.string(), https: z.string(), noProxy: z.string() }).partial().default({}),

@@ -12,6 +12,7 @@ import { publishSlot, restoreSlot } from './slots.ts';
 interface CachedEnvironment extends Unparsed {
   configMap?: string;
   slots?: string[];
+  breaksRules?: boolean;
 }
 
 interface EnvironmentWatches {
@@ -20,6 +21,8 @@ interface EnvironmentWatches {
   synced: Promise<void>;
   /** The keys of the slots that running builds and restores need, by the environments' status. */
   building(): string[];
+  /** How many environments have a revision that breaks a package rule. */
+  breakingRules(): number;
   jobsOf(key: string): KubeObject[];
 }
 
@@ -40,6 +43,7 @@ export function watchEnvironments(
       ...trimForCache(environment),
       configMap: (environment.spec as Spec).source?.configMap?.name,
       slots: slotsOf(keyOf(environment), environment.status as Status),
+      breaksRules: Boolean((environment.status as Status).breaches),
     }),
     onChange: (environment) => {
       enqueue(keyOf(environment));
@@ -66,6 +70,7 @@ export function watchEnvironments(
     watches: [environments, configMaps, jobs, new Watch(client, PODS, buildOptions)],
     synced: environments.synced,
     building: () => environments.values().flatMap(({ slots }) => slots ?? []),
+    breakingRules: () => environments.values().filter(({ breaksRules }) => breaksRules).length,
     jobsOf(key) {
       const uid = environments.get(key)?.metadata?.uid;
       return jobs.values().filter(({ metadata }) => metadata?.ownerReferences?.some((owner) => owner.uid === uid));

@@ -2,9 +2,10 @@
 import { satisfies, valid } from '@renovatebot/pep440';
 import { Failure } from '../../../api/failure.ts';
 import { describeOrigin } from '../../../dependencies/files/origin.ts';
+import { pipNamesOf } from '../../../dependencies/held-packages.ts';
 import type { ArchiveInputs } from '../../../dependencies/inputs.ts';
 import { formatReference } from '../../../dependencies/requirements/direct-reference.ts';
-import { normalName, type Requirement } from '../../../dependencies/requirements/requirement.ts';
+import type { Requirement } from '../../../dependencies/requirements/requirement.ts';
 import type { PackageVersion } from '../../resolve/lock.ts';
 import type { Interpreter } from '../../target/interpreter.ts';
 import { markerHolds } from '../../verify/marker-value.ts';
@@ -46,12 +47,6 @@ export function limitsFromPip(
     const mayBeWheel = exact && !direct.includes(name) && !inputs.constraints.includes(unmet);
     return { spec: `${name} ${unmet.specifier}`, wheel: mayBeWheel ? { name, version: exact } : undefined };
   });
-}
-
-/** Only an installed package tells its true name. These guesses are checked by `refuseOtherVersions`. */
-export function pipNamesOf(condaName: string): string[] {
-  const name = normalName(condaName);
-  return [name, name.replace(/^(python|py)-|-(python|base|core)$/, '')];
 }
 
 function allows({ specifier }: Requirement, version: string): boolean {

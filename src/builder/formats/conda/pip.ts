@@ -2,12 +2,13 @@
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { valid } from '@renovatebot/pep440';
+import { pipNamesOf } from '../../../dependencies/held-packages.ts';
 import { normalName, sortedSet } from '../../../dependencies/requirements/requirement.ts';
 import type { BuildContext } from '../../context.ts';
 import { metadataValues } from '../../resolve/metadata.ts';
 import { type Interpreter, sitePackagesOf } from '../../target/interpreter.ts';
 import type { CondaPackage } from './install.ts';
-import { askedOfPip, type Distribution, pipNamesOf, refuseOtherVersions } from './pip-versions.ts';
+import { askedOfPip, type Distribution, refuseOtherVersions } from './pip-versions.ts';
 
 type Holder = Pick<CondaPackage, 'name' | 'requires'> & { paths: { _path: string }[] };
 

@@ -1,6 +1,7 @@
 /** Compares the SBOMs of two revisions, and formats the result. */
 import { z } from 'zod';
 import { formatSize } from '../../../api/size.ts';
+import { kindOfPurl } from '../../../dependencies/held-packages.ts';
 import type { Revision } from '../../revisions.ts';
 
 const Component = z.object({
@@ -42,7 +43,7 @@ export function differenceOf(from: RevisionContents, to: RevisionContents): Diff
     .flatMap(([key, component]): Change[] => {
       const [old, now] = [before.get(key), after.get(key)];
       if (identity(old) === identity(now)) return [];
-      return [{ name: nameOf(component), kind: kindOf(component), from: old?.version, to: now?.version }];
+      return [{ name: nameOf(component), kind: kindOfPurl(component.purl), from: old?.version, to: now?.version }];
     });
   return {
     from: factsOf(from),
@@ -60,14 +61,8 @@ function nameOf({ group, name, purl }: Component): string {
   return [group, name, classifier].filter(Boolean).join(':');
 }
 
-function kindOf({ purl }: Component): Change['kind'] {
-  if (purl.startsWith('pkg:generic/data/')) return 'data';
-  if (/^pkg:maven\/|^pkg:generic\/[^@]+\.jar\?/.test(purl)) return 'jar';
-  return purl.startsWith('pkg:conda/') ? 'conda' : 'pip';
-}
-
 function byKey({ components }: RevisionContents): Map<string, Component> {
-  return new Map(components.map((each) => [`${nameOf(each)} ${kindOf(each)}`, each]));
+  return new Map(components.map((each) => [`${nameOf(each)} ${kindOfPurl(each.purl)}`, each]));
 }
 
 function identity(component: Component | undefined): string {
