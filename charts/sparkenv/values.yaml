@@ -74,6 +74,10 @@ certificates:
 monitoring:
   enabled: false
   labels: {}
+  # A ConfigMap for Grafana's dashboard sidecar. It does not need `enabled`.
+  dashboard: false
+  # Adds sparkenv_namespace_stored_bytes, which has a series for each namespace.
+  bytesByNamespace: false
 
 # Lets only the peers named here reach the operator.
 networkPolicy:

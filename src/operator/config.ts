@@ -45,6 +45,8 @@ export const OperatorConfig = z.strictObject({
   ports: z
     .strictObject({ gateway: Port.default(8080), webhook: Port.default(8443), admin: Port.default(8081) })
     .prefault({}),
+  /** Whether the metrics give each namespace's bytes in the store. */
+  bytesByNamespace: z.boolean().default(false),
   /** Whether the gateway takes folders from `sparkenv submit`. */
   submit: z.boolean().default(false),
   /** Absent: mounts use the init container. */

@@ -16,6 +16,8 @@ import { Election } from '../kube/lease.ts';
 import { s3aRoot } from '../store/config.ts';
 import { openStore } from '../store/open.ts';
 import { Revisions } from '../store/revisions.ts';
+import type { Store } from '../store/store.ts';
+import { UsageMeter } from '../store/usage.ts';
 import { createLookUp } from './admission/look-up.ts';
 import { SecretPath } from './admission/secret-path.ts';
 import { createWebhook } from './admission/server.ts';
@@ -38,6 +40,7 @@ import { ClusterSupport } from './image-volumes/support.ts';
 import { LossReporter } from './losses/reporter.ts';
 import { runScrubs } from './losses/scrub.ts';
 import { createMetrics, type Metrics } from './metrics.ts';
+import { announceWrites, measureStore } from './store-size.ts';
 
 /** Every replica serves the webhook and the gateway, and the leader runs the controller too, until SIGTERM. */
 export async function operator(configFile: string, connect: () => Promise<Client>): Promise<void> {
@@ -53,8 +56,9 @@ export async function operator(configFile: string, connect: () => Promise<Client
   for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => stop.abort());
 
   let controller: Controller | undefined;
-  const metrics = createMetrics(() => controller?.load());
-  const parts = await contextOf(config, await connect(), metrics, log);
+  const metrics = createMetrics(() => controller?.load(), config.bytesByNamespace);
+  const meter = new UsageMeter(await openStore(config.store));
+  const parts = contextOf(config, await connect(), meter.store, metrics, log);
   const images = imagesOf(config, parts);
   const context = { ...parts, imageVolumes: images ?? NO_IMAGE_VOLUMES };
   const { client, revisions } = context;
@@ -92,7 +96,11 @@ export async function operator(configFile: string, connect: () => Promise<Client
   await listen(gateway, config.ports.gateway);
   // Admissions and uploads need these until they have drained.
   const drained = new AbortController();
-  const partsStopped = Promise.all([images?.run(drained.signal), losses.run(drained.signal)]);
+  const partsStopped = Promise.all([
+    images?.run(drained.signal),
+    losses.run(drained.signal),
+    announceWrites({ meter, log }, () => controller !== undefined, drained.signal),
+  ]);
   const certificates = config.certificates.certManager
     ? new CertManagerCertificate(client, config, log)
     : new SelfSignedCertificate(
@@ -119,6 +127,7 @@ export async function operator(configFile: string, connect: () => Promise<Client
       controller.run(term),
       runSweeps(leading, settings, term),
       runScrubs(leading, term),
+      measureStore({ meter, metrics, log }, term),
       images?.scanCurrent(leading, term),
     ]);
     controller = undefined;
@@ -133,14 +142,14 @@ export async function operator(configFile: string, connect: () => Promise<Client
   log.info('stopped');
 }
 
-async function contextOf(
+function contextOf(
   config: OperatorConfig,
   client: Client,
+  store: Store,
   metrics: Metrics,
   log: Logger,
-): Promise<Omit<OperatorContext, 'architecture' | 'imageVolumes'>> {
+): Omit<OperatorContext, 'architecture' | 'imageVolumes'> {
   const { gatewayUrl, kubeflowGroups, namespaces, limits } = config;
-  const store = await openStore(config.store);
   return {
     client,
     recorder: new EventRecorder(client, log),

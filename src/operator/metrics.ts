@@ -1,6 +1,8 @@
 import type { Server } from 'node:http';
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
+import { Problem } from '../api/failure.ts';
 import type { Build } from '../api/status.ts';
+import type { Space } from '../store/store.ts';
 
 /** How much work the leader has. */
 export interface LeaderLoad {
@@ -19,15 +21,16 @@ export type SweepResult = 'Succeeded' | 'Failed' | 'Blocked';
 export interface Metrics {
   registry: Registry;
   buildEnded(build: Build): void;
-  /** Each sweep reports the store's size. */
-  stored(bytes: number): void;
+  /** The bytes that each namespace has in the store. */
+  stored(sizes: Map<string, number>): void;
+  volumeSpace(space: Space | undefined): void;
   sweepEnded(result: SweepResult): void;
   observeGateway(server: Server): void;
   observeWebhook(server: Server): void;
 }
 
 /** `load` is absent on a replica that does not lead. Its gauges are then 0, so that they can be summed. */
-export function createMetrics(load: () => LeaderLoad | undefined): Metrics {
+export function createMetrics(load: () => LeaderLoad | undefined, bytesByNamespace = false): Metrics {
   const registry = new Registry();
   collectDefaultMetrics({ register: registry });
   const named = (name: string, help: string): { name: string; help: string; registers: Registry[] } => ({
@@ -44,7 +47,18 @@ export function createMetrics(load: () => LeaderLoad | undefined): Metrics {
       },
     });
 
-  let storedBytes = 0;
+  let sizes = new Map<string, number>();
+  let space: Space | undefined;
+  const ofVolume = (name: string, help: string, field: keyof Space): Gauge =>
+    new Gauge({
+      ...named(name, help),
+      collect() {
+        // A bucket has no capacity, and 0 would look like a full volume.
+        if (space && load()) this.set(space[field]);
+        else this.remove();
+      },
+    });
+
   let failedSweeps = 0;
   ofLeader('leader', 'Whether this replica leads.', () => 1);
   ofLeader('queue_depth', 'Objects waiting for a pass of the controller.', ({ queued }) => queued);
@@ -57,7 +71,18 @@ export function createMetrics(load: () => LeaderLoad | undefined): Metrics {
     ({ breakingRules }) => breakingRules,
   );
   ofLeader('watch_silence_seconds', 'The longest that any watch has been silent.', ({ silenceMs }) => silenceMs / 1000);
-  ofLeader('stored_bytes', 'The size of the store at the last sweep.', () => storedBytes);
+  ofLeader('stored_bytes', 'The size of the store.', () => [...sizes.values()].reduce((sum, bytes) => sum + bytes, 0));
+  ofVolume('volume_capacity_bytes', "The size of the store's file system.", 'capacity');
+  ofVolume('volume_free_bytes', "The room left on the store's file system.", 'free');
+  new Gauge({
+    ...named('namespace_stored_bytes', "The size of a namespace's files in the store."),
+    // Prometheus sets `namespace` to the operator's own.
+    labelNames: ['environment_namespace'],
+    collect() {
+      this.reset();
+      if (bytesByNamespace && load()) for (const [namespace, bytes] of sizes) this.labels(namespace).set(bytes);
+    },
+  });
   ofLeader('sweep_consecutive_failures', 'Sweeps in a row that failed or were blocked.', () => failedSweeps);
   const sweeps = new Counter({ ...named('sweeps_total', 'Sweeps that have ended.'), labelNames: ['result'] });
   const builds = new Counter({ ...named('builds_total', 'Builds that have ended.'), labelNames: ['result', 'reason'] });
@@ -72,14 +97,22 @@ export function createMetrics(load: () => LeaderLoad | undefined): Metrics {
   });
   const served = new Counter(named('served_bytes_total', 'Bytes that the gateway sent.'));
 
+  // Prometheus sees no increase in a series that starts at 1, so it would miss the first build of each kind.
+  for (const result of ['Succeeded', 'Reused', 'Superseded']) builds.inc({ result, reason: '' }, 0);
+  for (const reason of Problem.shape.reason.options) builds.inc({ result: 'Failed', reason }, 0);
+  for (const result of ['Succeeded', 'Failed', 'Superseded']) durations.zero({ result });
+
   return {
     registry,
     buildEnded({ result, reason = '', job, seconds = 0 }) {
       builds.inc({ result, reason });
       if (job) durations.observe({ result }, seconds);
     },
-    stored(bytes) {
-      storedBytes = bytes;
+    stored(measured) {
+      sizes = measured;
+    },
+    volumeSpace(measured) {
+      space = measured;
     },
     sweepEnded(result) {
       sweeps.inc({ result });

@@ -39,8 +39,6 @@ export type StoredRevision = Extract<StoredItem, { kind: 'revision' }>;
 
 interface Inventory {
   items: StoredItem[];
-  /** The total size of all namespaces, including the ones that `items` leaves out. */
-  bytes: number;
 }
 
 /** Ignores keys that the layout does not describe, because they belong to someone else. */
@@ -48,11 +46,9 @@ export async function takeInventory(store: Store, includes: (namespace: string) 
   const items: StoredItem[] = [];
   const revisions = new Map<string, StoredRevision>();
   const layers = new Map<string, StoredItem & { kind: 'layer' }>();
-  let bytes = 0;
   for await (const entry of store.list(NAMESPACES)) {
     const owner = ownerOf(entry.key);
     if (!owner) continue;
-    bytes += entry.size;
     const { namespace } = owner;
     if (!includes(namespace)) continue;
     if (owner.kind === 'revision') {
@@ -79,7 +75,7 @@ export async function takeInventory(store: Store, includes: (namespace: string) 
   }
   for (const item of revisions.values()) items.push(...(await withItsRecord(store, item)));
   // Layers come last, so that a sweep deletes them after the items that need them.
-  return { items: [...items, ...layers.values()], bytes };
+  return { items: [...items, ...layers.values()] };
 }
 
 /** Finds the revision's layers, and separates the files that its record does not name. */

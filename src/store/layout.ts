@@ -19,6 +19,9 @@ export const NAMESPACES = 'namespaces';
 /** Holds an empty file for each cluster that has used the store, named by the uid of its kube-system. */
 export const CLUSTERS = 'clusters';
 
+/** Holds an empty file for each namespace that a replica has written to, until the leader measures its size. */
+export const CHANGED = 'changed';
+
 export const MARKS_KEY = 'marks.json';
 /** Garbage collection's marks: for each unused key or folder, the time when it was first found unused. */
 export const Marks = z.record(z.string(), z.iso.datetime());
@@ -76,6 +79,15 @@ export const Reservation = UploadClaim.pick({ revision: true }).extend({
   key: z.string(),
   size: FileDigest.shape.size,
 });
+
+export function changedKey(namespace: string): string {
+  return `${CHANGED}/${namespace}`;
+}
+
+/** Undefined for a key that `changedKey` could not have made, such as the placeholder of a folder in S3. */
+export function changedNamespace(key: string): string | undefined {
+  return /^changed\/([a-z0-9][a-z0-9-]*)$/.exec(key)?.[1];
+}
 
 export function revisionFolder(namespace: string, revision: string): string {
   return `${NAMESPACES}/${namespace}/revisions/${revision}`;

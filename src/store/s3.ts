@@ -113,6 +113,10 @@ export class S3Store implements Store {
     }));
   }
 
+  async space(): Promise<undefined> {
+    return undefined;
+  }
+
   #address(key: string): { Bucket: string; Key: string } {
     return { Bucket: this.#bucket, Key: [this.#prefix, checkedKey(key)].filter(Boolean).join('/') };
   }

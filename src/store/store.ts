@@ -28,6 +28,12 @@ export interface Draft {
   discard(): Promise<void>;
 }
 
+/** A file system's bytes. Whatever else it holds takes from `free` too. */
+export interface Space {
+  capacity: number;
+  free: number;
+}
+
 /** Stores bytes under keys such as `a/b/c`. Writes are atomic: a reader never sees part of one. */
 export interface Store {
   get(key: string): Promise<Blob | undefined>;
@@ -45,6 +51,8 @@ export interface Store {
   /** Deleting a missing key is not an error. */
   delete(key: string): Promise<void>;
   drafts(): Promise<Draft[]>;
+  /** Undefined if the store has no fixed capacity. */
+  space(): Promise<Space | undefined>;
 }
 
 /** Refuses a key that could lead out of the store's folder or prefix. */

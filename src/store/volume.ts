@@ -1,9 +1,21 @@
 import { randomUUID } from 'node:crypto';
-import { type FileHandle, link, mkdir, open, readdir, rename, rm, rmdir, stat, writeFile } from 'node:fs/promises';
+import {
+  type FileHandle,
+  link,
+  mkdir,
+  open,
+  readdir,
+  rename,
+  rm,
+  rmdir,
+  stat,
+  statfs,
+  writeFile,
+} from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Readable } from 'node:stream';
 import type { ByteRange } from '../api/manifest.ts';
-import { type Blob, checkedKey, type Draft, READ_BYTES, type Store, type StoreEntry } from './store.ts';
+import { type Blob, checkedKey, type Draft, READ_BYTES, type Space, type Store, type StoreEntry } from './store.ts';
 
 /** The folder for writes in progress. It cannot clash with a key, because no key begins with a dot. */
 const INCOMING = '.incoming';
@@ -80,6 +92,12 @@ export class VolumeStore implements Store {
       if (!this.#inProgress.has(path)) drafts.push({ started: modified, discard: () => rm(path, { force: true }) });
     }
     return drafts;
+  }
+
+  async space(): Promise<Space> {
+    // `bavail` leaves out the blocks that only root may use.
+    const { bsize, blocks, bavail } = await statfs(this.#root);
+    return { capacity: blocks * bsize, free: bavail * bsize };
   }
 
   async *#walk(folder: string): AsyncGenerator<StoreEntry> {

@@ -30,6 +30,10 @@ const CASES = {
     firing: { [builds('UploadFailed')]: '1x60 2+1x9' },
     quiet: { [builds('UploadFailed')]: '5x60 6x9', [builds('PackageNotFound')]: '0+1x70' },
   },
+  SparkenvVolumeIsNearlyFull: {
+    firing: { [gauge('volume_capacity_bytes')]: '1000x70', [gauge('volume_free_bytes')]: '700-10x70' },
+    quiet: { [gauge('volume_capacity_bytes')]: '1000x70', [gauge('volume_free_bytes')]: '160x67 100x2' },
+  },
   SparkenvSweepsFail: {
     firing: {
       [gauge('sweep_consecutive_failures')]: '0x30 1+1x39',
@@ -40,6 +44,13 @@ const CASES = {
   SparkenvAdmissionIsSlow: {
     firing: { [bucket(1)]: '0+5x70', [bucket(5)]: '0+10x70', [bucket('+Inf')]: '0+10x70' },
     quiet: { [bucket(1)]: '0+10x70', [bucket(5)]: '0+10x70', [bucket('+Inf')]: '0+10x70' },
+  },
+  SparkenvEnvironmentsBreakRules: {
+    firing: {
+      [gauge('environments_breaking_rules')]: '0x50 1x19',
+      [gauge('environments_breaking_rules', 'b')]: '0x70',
+    },
+    quiet: { [gauge('environments_breaking_rules')]: '3x50 0x9 1x9' },
   },
 };
 

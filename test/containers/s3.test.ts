@@ -161,7 +161,7 @@ test("a sweep removes a killed upload's parts, and leaves what `sparkenv build` 
     (await s3.send(new ListMultipartUploadsCommand({ Bucket }))).Uploads.map(({ Key }) => Key).sort();
 
   const { client } = await apiServer(({ json }) => json({ items: [], metadata: { uid: 'cluster' } }));
-  const context = { client, store, ...capturedLog(), namespaces: [], kubeflowGroups: [], metrics: { stored() {} } };
+  const context = { client, store, ...capturedLog(), namespaces: [], kubeflowGroups: [] };
   const sweeper = new Sweeper(context, async () => {}, testSignal());
   await sweeper.sweep({ now: new Date(), graceSeconds: 60 });
   expect(await unfinished()).toContain(killed);

@@ -3,10 +3,11 @@ import { buffer } from 'node:stream/consumers';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { fileOf, filesOf } from '../../src/api/manifest.ts';
 import type { StoreConfig } from '../../src/store/config.ts';
-import { encodeRecord, FORMAT_KEY } from '../../src/store/layout.ts';
+import { encodeRecord, FORMAT_KEY, layerKey } from '../../src/store/layout.ts';
 import { openStore } from '../../src/store/open.ts';
 import { Revisions } from '../../src/store/revisions.ts';
 import type { Store } from '../../src/store/store.ts';
+import { UsageMeter } from '../../src/store/usage.ts';
 import { chunks, sampleLayer, sampleRevision, storedBytes, storeRevision, uploaderIn } from './samples.ts';
 
 const MIB = 1024 * 1024;
@@ -26,6 +27,21 @@ export function storeContract(emptyStore: () => Promise<StoreConfig>) {
   const read = async (key: string) => buffer((await store.get(key))?.body ?? expect.fail(`${key} is missing`));
   const receive = (file, body) => revisions.uploads.receive(uploaderIn('team'), file, () => body);
   const sha256 = (bytes: Buffer) => createHash('sha256').update(bytes).digest('hex');
+
+  test("the store's size follows what another replica writes and deletes", async () => {
+    const [leader, follower] = [new UsageMeter(store), new UsageMeter(store)];
+    const [kept, added] = [layerKey('team-2', INPUTS), layerKey('team', INPUTS)];
+    const sizes = async () => {
+      await follower.announce();
+      return Object.fromEntries(await leader.measureChanged());
+    };
+    await store.put(kept, Buffer.alloc(7));
+    await leader.measureAll();
+    await follower.store.put(added, Buffer.alloc(100));
+    expect(await sizes()).toEqual({ team: 100, 'team-2': 7 });
+    await follower.store.delete(added);
+    expect(await sizes()).toEqual({ 'team-2': 7 });
+  });
 
   describe('blobs', () => {
     test('a missing key has no size and no body', async () => {

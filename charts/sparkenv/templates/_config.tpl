@@ -21,6 +21,9 @@ certificates: {{ toJson .Values.certificates }}
 {{- /* With a volume, no other replica takes over, so waiting would only lengthen the gap. */}}
 drainSeconds: {{ ternary 0 10 (eq .Values.store.type "volume") }}
 submit: {{ not (empty (include "sparkenv.submitGroups" . | fromJsonArray)) }}
+{{- if .Values.monitoring.bytesByNamespace }}
+bytesByNamespace: true
+{{- end }}
 logLevel: {{ .Values.logLevel }}
 ports: {gateway: 8080, webhook: {{ include "sparkenv.webhookPort" . }}, admin: 8081}
 {{- if include "sparkenv.imageVolumes" . }}

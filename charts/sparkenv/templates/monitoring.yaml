@@ -41,6 +41,11 @@ spec:
           expr: sum(increase(sparkenv_builds_total{ {{- $ours }}, reason="UploadFailed"}[30m])) > 2
           labels: {severity: warning}
           annotations: {summary: The store is full or does not answer.}
+        - alert: SparkenvVolumeIsNearlyFull
+          expr: min(sparkenv_volume_free_bytes{ {{- $ours -}} } / sparkenv_volume_capacity_bytes{ {{- $ours -}} }) < 0.15
+          for: 5m
+          labels: {severity: warning}
+          annotations: {summary: "The store's volume has less than 15% free, and builds fail once it is full. Enlarge its claim, or delete environments."}
         - alert: SparkenvSweepsFail
           expr: sum(sparkenv_sweep_consecutive_failures{ {{- $ours -}} }) > 0
           for: 30m
@@ -51,4 +56,9 @@ spec:
           for: 10m
           labels: {severity: warning}
           annotations: {summary: Creating a labelled application takes over a second.}
+        - alert: SparkenvEnvironmentsBreakRules
+          expr: sum(sparkenv_environments_breaking_rules{ {{- $ours -}} }) > 0
+          for: 15m
+          labels: {severity: warning}
+          annotations: {summary: Environments hold packages that the chart's rules forbid. Each has a warning in its status.}
 {{- end }}

@@ -72,9 +72,8 @@ export class Sweeper {
   }
 
   async sweep(clock: SweepClock): Promise<SweepResult> {
-    const { store, metrics } = this.#context;
-    const { items, bytes } = await takeInventory(store, this.#managesNamespace);
-    metrics.stored(bytes);
+    const { store } = this.#context;
+    const { items } = await takeInventory(store, this.#managesNamespace);
     // An item that is still retired was left by an interrupted sweep.
     for (const each of items) if ('retired' in each && each.retired) await reinstate(store, each);
     if (!(await this.#isSoleWriter())) {
@@ -86,7 +85,7 @@ export class Sweeper {
     const before = await this.#readMarks();
     const { marks, due } = decideSweep(snapshot, before, clock);
     if (this.#unsavedMarks || !isDeepStrictEqual(marks, before)) await this.#saveMarks(marks);
-    if (due.length > 0) metrics.stored(bytes - (await this.#collect(due, marks, clock)));
+    if (due.length > 0) await this.#collect(due, marks, clock);
     for (const draft of abandonedDrafts(await store.drafts(), snapshot, this.#managesNamespace, clock))
       await draft.discard();
     return 'Succeeded';
@@ -102,12 +101,9 @@ export class Sweeper {
     return namespaces.length === 0 || namespaces.includes(namespace);
   };
 
-  /**
-   * Retires the due items, waits for new references to appear, and deletes what is still due. Returns the bytes freed.
-   */
-  async #collect(due: StoredItem[], marks: Marks, clock: SweepClock): Promise<number> {
+  /** Retires the due items, waits for new references to appear, and deletes what is still due. */
+  async #collect(due: StoredItem[], marks: Marks, clock: SweepClock): Promise<void> {
     const { store, log } = this.#context;
-    let freed = 0;
     try {
       for (const item of due) await retire(store, item);
       await this.#settle();
@@ -125,14 +121,12 @@ export class Sweeper {
         deleted.add(item);
         delete decision.marks[item.id];
         const bytes = item.entries.reduce((sum, { size }) => sum + size, 0);
-        freed += bytes;
         log[item.kind === 'revision' ? 'info' : 'debug']({ key: item.id, bytes }, 'deleted from the store');
       }
       await this.#saveMarks(decision.marks);
     } finally {
       for (const item of due) await reinstate(store, item);
     }
-    return freed;
   }
 
   /**

@@ -32,7 +32,7 @@ async function setUp(namespaces = []) {
   const revisions = new Revisions(store, 'http://gateway.test', { s3a: 's3a://bucket/prefix' });
   const { log, complaints } = capturedLog();
   const kubeflowGroups = ['sparkoperator.k8s.io', 'vendor.test'];
-  const context = { client, store, log, namespaces, kubeflowGroups, metrics: { stored: vi.fn(), sweepEnded: vi.fn() } };
+  const context = { client, store, log, namespaces, kubeflowGroups, metrics: { sweepEnded: vi.fn() } };
   const sample = sampleRevision();
   const artifact = await storeRevision(revisions, 'team', sample);
   const at = (hours) => ({ now: new Date(Date.now() + hours * 3_600_000), graceSeconds: 24 * 3600 });
@@ -44,14 +44,12 @@ async function setUp(namespaces = []) {
 }
 
 test('the grace period runs from the first sweep that finds no reference, across restarts', async () => {
-  const { sweep, kept, keys, context } = await setUp();
+  const { sweep, kept, keys } = await setUp();
   await sweep(100);
   await sweep(123);
   expect(await kept()).toBe(true);
-  expect(context.metrics.stored.mock.calls[0][0]).toBeGreaterThan(1000);
   await sweep(125);
   expect(await keys()).toEqual([]);
-  expect(context.metrics.stored).toHaveBeenLastCalledWith(0);
 });
 
 const pinned = (revision) => ({ [PIN_ANNOTATION]: JSON.stringify({ environment: 'gone', revision, settings: {} }) });
@@ -261,7 +259,14 @@ test('damaged records of every kind are swept once nothing uses them', async () 
 
 test('sweeps that fail, or that another cluster blocks, show in the metrics until one succeeds', async () => {
   const { cluster, context, store } = await setUp();
-  const metrics = createMetrics(() => ({ queued: 0, buildsRunning: 0, buildsWaiting: 0, held: 0, silenceMs: 0 }));
+  const metrics = createMetrics(() => ({
+    queued: 0,
+    buildsRunning: 0,
+    buildsWaiting: 0,
+    held: 0,
+    breakingRules: 0,
+    silenceMs: 0,
+  }));
   const until = (pattern) => expect.poll(() => metrics.registry.metrics(), { timeout: 30_000 }).toMatch(pattern);
   cluster.lists[ENVIRONMENTS] = 403;
   const term = new AbortController();
@@ -294,5 +299,5 @@ test('a term begins with a sweep, and ends without waiting for the next', async 
   await eventually(async () => expect(await store.size(MARKS_KEY)).toBeGreaterThan(0));
   term.abort();
   await sweeps;
-  expect(context.metrics.stored).toHaveBeenCalledOnce();
+  expect(context.metrics.sweepEnded).toHaveBeenCalledOnce();
 });
