@@ -141,6 +141,21 @@ test('the alerts use metrics that the operator has', async () => {
   expect(ServiceMonitor.metadata.labels.release).toBe('x');
 });
 
+test('the dashboard and the bytes of each namespace are off unless they are asked for', async () => {
+  // As after `--reuse-values`, which brings neither value.
+  expect(await template({ monitoring: { dashboard: null, bytesByNamespace: null } })).toBe(await template());
+  expect(await template()).not.toContain('grafana_dashboard');
+  expect(configIn(await render()).bytesByNamespace).toBe(false);
+  expect(configIn(await render({ monitoring: { bytesByNamespace: true } })).bytesByNamespace).toBe(true);
+});
+
+test("the dashboard has the label that Grafana's sidecar looks for, and needs no Prometheus operator", async () => {
+  const { ConfigMap, ServiceMonitor } = await render({ monitoring: { dashboard: true, labels: { release: 'x' } } });
+  expect(ConfigMap.metadata).toMatchObject({ namespace: 'tools', labels: { grafana_dashboard: '1', release: 'x' } });
+  expect(ConfigMap.data['sparkenv.json']).toBe(readFileSync(`${CHART}/dashboard.json`, 'utf8'));
+  expect(ServiceMonitor).toBeUndefined();
+});
+
 test('the network policy opens the gateway to the watched namespaces only', async () => {
   const { ingress } = (await render({ namespaces: ['a'], networkPolicy: { enabled: true } })).NetworkPolicy.spec;
   expect(ingress.slice(0, 2)).toMatchObject([

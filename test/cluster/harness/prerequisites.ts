@@ -29,7 +29,11 @@ const PACKAGES = {
 };
 
 /** Programs whose packages would start a server if they were installed. */
-const SERVERS = { promtool: ['promtool', 'prometheus'], 'docker-registry': ['docker-registry'] };
+const SERVERS = {
+  prometheus: ['prometheus'],
+  promtool: ['promtool', 'prometheus'],
+  'docker-registry': ['docker-registry'],
+};
 
 export function checkMachine(): void {
   if (process.platform !== 'linux' || process.getuid?.() !== 0) throw new Error('needs root on Linux');
