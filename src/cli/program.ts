@@ -139,6 +139,17 @@ function declareClusterCommands(sparkenv: Command): void {
     .option('--json', 'print the difference as JSON')
     .action(async (name, from, to, options) => (await import('./commands/diff/diff.ts')).diff(name, from, to, options));
 
+  withClusterOptions(sparkenv.command('find'))
+    .summary('list the revisions that hold a package, and what uses them')
+    .description(
+      'List the revisions that hold a package, and the applications and pods that use them. With no package, list ' +
+        "each environment's size and users. The exit status is 3 if anything could not be checked.",
+    )
+    .argument('[package]', "a wheel, a conda package or a jar's group:artifact, with any versions: 'pyarrow<14.0.1'")
+    .addOption(new Option('-A, --all-namespaces', 'search every namespace that you may read').conflicts('namespace'))
+    .option('--json', 'print the answer as JSON')
+    .action(async (wanted, options) => (await import('./commands/find/find.ts')).find(wanted, options));
+
   withClusterOptions(sparkenv.command('promote'))
     .description('print the environment that takes a published revision into the next stage')
     .argument('<name>', 'a PythonEnvironment that has spec.publish, or spec.from')
