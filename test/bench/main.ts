@@ -9,6 +9,7 @@ import { bakedImage, PACKAGES } from './baked-image.ts';
 import { buildRows, launchRows } from './builds.ts';
 import { clusterRows } from './cluster.ts';
 import { condaRows } from './conda.ts';
+import { findRows } from './find.ts';
 import { jobRows } from './jobs.ts';
 import { largeObjectRows } from './large-objects.ts';
 import { layerRows, layerWheels } from './layers.ts';
@@ -46,6 +47,7 @@ const PARTS: Record<string, Part> = {
   released: { rows: releasedRows, prepare: () => wheelhouse(PACKAGES), needs: ['curl'], inCluster: true },
   submit: { rows: submitRows, prepare: bakedImage, needs: ['docker-registry'], inCluster: true },
   neighbours: { rows: neighbourRows, inCluster: true },
+  find: { rows: findRows, inCluster: true },
   scale: { rows: scaleRows, inCluster: true },
 };
 
