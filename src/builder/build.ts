@@ -22,6 +22,8 @@ import { z } from 'zod';
 import { ArchiveFacts, fileNames, jarFolder, revisionOf } from '../api/artifact.ts';
 import { notesName, RevisionManifest } from '../api/manifest.ts';
 import { checkData } from '../dependencies/data.ts';
+import { packagesIn } from '../dependencies/held-packages.ts';
+import { breachesOf, refuseBreaches } from '../dependencies/rules.ts';
 import { formatLock, toolLock } from './archive/lock-file.ts';
 import { formatSbom } from './archive/sbom.ts';
 import { largestOf, type PackageSize, sizeWarnings } from './archive/size.ts';
@@ -90,7 +92,11 @@ export async function buildArchive(
   const names = fileNames(revision, format);
   await writeFile(join(output, names.lock), formatLock(wheels, python) + toolLock(conda, jars, data));
   const described = { ...facts, ...context.provenance, modules: checks.modules, libc: checks.libc };
-  await writeFile(join(output, names.sbom), formatSbom(described, wheels, installed, direct, conda, jars, data));
+  const sbom = formatSbom(described, wheels, installed, direct, conda, jars, data);
+  // Only now are the jars known, and the packages that were built from folders.
+  const remedy = 'Name a version that the rule allows, in spec.jars for a jar, or remove whatever needs it.';
+  refuseBreaches(breachesOf(context.policy?.rules, packagesIn(sbom)), remedy);
+  await writeFile(join(output, names.sbom), sbom);
   if (notes) await writeFile(join(output, notesName(revision)), notes);
   await rename(draft.archive, archivePath(output, facts));
   if (jars.length > 0) await rename(draft.jarFolder, join(output, jarFolder(revision)));

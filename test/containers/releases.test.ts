@@ -232,6 +232,13 @@ describe('what cannot work is told', () => {
     expect((await promote(await image(), { between })).failure).toMatch(message);
   });
 
+  test('a package that the administrator has blocked', async () => {
+    const defaults = { indexes: [], caBundle: registry.caBundle, rules: { blockedPackages: ['model<2'] } };
+    expect((await promote(await image(), { defaults })).failure).toMatch(
+      /^NotAllowed: model 1 breaks the rule `model<2`/,
+    );
+  });
+
   test("this environment's own checks", async () => {
     expect((await promote(await image(), {}, { verify: { imports: ['absent'] } })).failure).toMatch(
       /^ImportFailed: .*absent/s,

@@ -2,7 +2,7 @@
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync, statSync } from 'node:fs';
+import { existsSync, globSync, statSync } from 'node:fs';
 import { cp, mkdir, readdir, readFile, rm, symlink, writeFile } from 'node:fs/promises';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
@@ -156,9 +156,13 @@ export async function makeChannel(channel: string, packages: TestPackage[]): Pro
   for (const each of packages) await addPackage(channel, each);
   // Rattler's threads can crash an interpreter that shuts down in the ordinary way.
   const index = `import asyncio, os, sys, rattler.index
-asyncio.run(rattler.index.index_fs(sys.argv[1], write_shards=False))
+asyncio.run(rattler.index.index_fs(sys.argv[1], write_shards=False, write_zst=False))
 os._exit(0)`;
   await run('python3', ['-c', index, channel], { env: { ...process.env, PYTHONPATH: await pinnedTool('rattler') } });
+  // Indexing dates every package today, and the solver would prefer that date to the package's own.
+  for (const file of globSync(join(channel, '*', 'repodata.json'))) {
+    await writeFile(file, (await readFile(file, 'utf8')).replaceAll('"indexed_timestamp"', '"ignored"'));
+  }
 }
 
 /** Packs the package's files, with any that are already in `tree/`. */

@@ -15,6 +15,8 @@ export interface IndexOptions {
   credentials?: Credentials;
   /** Says that files never change, as public indexes do. */
   immutable?: boolean;
+  /** Gives each file's modification time as its upload date. */
+  dated?: boolean;
 }
 
 export interface IndexServer {
@@ -32,6 +34,7 @@ export async function serveIndex({
   port = 0,
   credentials,
   immutable,
+  dated,
 }: IndexOptions): Promise<IndexServer> {
   const requests: string[] = [];
   const server = createServer((request, response) => {
@@ -40,7 +43,7 @@ export async function serveIndex({
       response.setHeader('cache-control', 'max-age=31536000, immutable');
     if (credentials && request.headers.authorization !== `Basic ${basicToken(credentials)}`) {
       response.writeHead(401, { 'www-authenticate': 'Basic realm="index"' }).end();
-    } else answer(folder, request, response).catch(() => response.destroy());
+    } else answer(folder, request, response, dated).catch(() => response.destroy());
   });
   await once(server.listen(port, host), 'listening');
   return {
@@ -50,7 +53,12 @@ export async function serveIndex({
   };
 }
 
-async function answer(folder: string, request: IncomingMessage, response: ServerResponse): Promise<void> {
+async function answer(
+  folder: string,
+  request: IncomingMessage,
+  response: ServerResponse,
+  dated = false,
+): Promise<void> {
   const [, route, name = ''] = (request.url ?? '').split('/').map(decodeURIComponent);
   const files = (await readdir(folder)).filter((file) => /\.(whl|tar\.gz)$/.test(file));
   const releases = files.filter((file) => projectOf(file) === name);
@@ -64,8 +72,10 @@ async function answer(folder: string, request: IncomingMessage, response: Server
       [...new Set(files.map(projectOf))].map((project) => `<a href="/simple/${project}/">${project}</a>`),
     );
   } else if (route === 'simple' && releases.length > 0) {
+    const date = async (file: string): Promise<string> =>
+      dated ? ` data-upload-time="${(await stat(join(folder, file))).mtime.toISOString()}"` : '';
     const link = async (file: string): Promise<string> =>
-      `<a href="/files/${encodeURIComponent(file)}#sha256=${await sha256(join(folder, file))}">${file}</a>`;
+      `<a href="/files/${encodeURIComponent(file)}#sha256=${await sha256(join(folder, file))}"${await date(file)}>${file}</a>`;
     page(response, await Promise.all(releases.map(link)));
   } else response.writeHead(404).end();
 }

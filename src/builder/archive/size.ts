@@ -36,7 +36,7 @@ export function describeSize({ name, bytes, unpacked }: PackageSize): string {
 export function sizeWarnings(size: number, largest: PackageSize[]): string[] {
   if (size <= LARGE_BYTES) return [];
   return [
-    `The archive is ${formatSize(size)}, and every executor fetches it from the driver. ` +
+    `The archive is ${formatSize(size)}, which slows the start of each pod that has to fetch it. ` +
       `Its largest packages: ${largest.map(describeSize).join(', ')}. Remove what jobs do not import, or put it in the image, list it in spec.exclude and set spec.systemSitePackages.`,
   ];
 }

@@ -76,7 +76,7 @@ async function download({ url, fileName, sha256: expected }: ResolvedPackage, co
     if (expected && sha256 !== expected) {
       throw new Failure(
         'HashMismatch',
-        `${redact(url)} has the SHA-256 ${sha256}, but its index says ${expected}. Have the index mended, or use another.`,
+        `${redact(url)} has the SHA-256 ${sha256}, but its index says ${expected}. Have the index fixed, or use another.`,
       );
     }
     const path = cachePath(context, sha256, fileName);

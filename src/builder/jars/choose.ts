@@ -33,8 +33,8 @@ export function coordinatesToResolve(
     const text = formatCoordinate(coordinate);
     const wrong = otherScala(text, versions);
     if (wrong) {
-      const mended = text.replace(`_${wrong}`, `_${versions.scala}`);
-      const remedy = `Write ${mended}, or a release that has that suffix.`;
+      const corrected = text.replace(`_${wrong}`, `_${versions.scala}`);
+      const remedy = `Write ${corrected}, or a release that has that suffix.`;
       throw new Failure('InvalidSpec', `${field}: ${text} ${scalaFault(wrong, versions)}. ${remedy}`);
     }
     const own = supplied.find(

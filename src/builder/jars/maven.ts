@@ -110,6 +110,6 @@ async function fetchJar(jar: ChosenJar & { sha256?: string }, repositories: Repo
   if ((jar.sha256 ?? sha256) === sha256) return { ...jar, url, sha256, file: found.file };
   throw new Failure(
     'HashMismatch',
-    `${url} has the SHA-256 ${sha256}, but the lost archive's lock says ${jar.sha256}. Have the repository mended.${afresh}`,
+    `${url} has the SHA-256 ${sha256}, but the lost archive's lock says ${jar.sha256}. Have the repository fixed.${afresh}`,
   );
 }

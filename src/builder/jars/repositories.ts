@@ -97,7 +97,7 @@ export class Repositories {
     throw new Failure(
       'HashMismatch',
       redact(
-        `${url} has the SHA-1 ${actual}, but its repository says ${declared}. Have the repository mended, or use another.`,
+        `${url} has the SHA-1 ${actual}, but its repository says ${declared}. Have the repository fixed, or use another.`,
       ),
     );
   }

@@ -55,7 +55,7 @@ export function entryKey(entry: DataEntry, declared: Declared): string {
 }
 
 function policyKey(policy: Declared['policy']): unknown {
-  return policy && [policy.allowed, policy.indexes, policy.channels, policy.repositories];
+  return policy && [policy.allowed, policy.indexes, policy.channels, policy.repositories, policy.rules];
 }
 
 let toolchain: string | undefined;

@@ -8,6 +8,7 @@ import { RevisionManifest } from '../../api/manifest.ts';
 import { Provenance } from '../../api/release.ts';
 import type { SourceFiles } from '../../api/source.ts';
 import { Architecture, Index, Spec } from '../../api/spec.ts';
+import { Rules } from '../../dependencies/rules.ts';
 
 /**
  * Each step is a container of that name, which runs `sparkenv job <step>`. They run in this order. `inspect` and
@@ -101,6 +102,7 @@ const Request = z.object({
     channels: z.array(Index).optional(),
     repositories: z.array(Index).optional(),
     caBundle: z.string().optional(),
+    rules: Rules.optional(),
   }),
   /** When the store has lost an archive, this is the lock to rebuild it from. */
   lock: z.string().optional(),

@@ -6,6 +6,7 @@ import { Failure } from '../../api/failure.ts';
 import { fileOf, jarsOf, type RevisionManifest } from '../../api/manifest.ts';
 import { parseImage } from '../../api/release.ts';
 import { formatSize } from '../../api/size.ts';
+import { breachesOf, refuseBreaches } from '../../dependencies/rules.ts';
 import { basicToken } from '../../dependencies/urls/credentials.ts';
 import type { BuiltArchive } from '../build.ts';
 import { writeMeasured } from '../release/layout.ts';
@@ -38,7 +39,14 @@ export async function pullStep(container: Container): Promise<StepReport> {
     return download(url, 'layer', file.size, save, { authorization: `Bearer ${token}` });
   };
   const pull = { image, architecture, archiveBytes, readStored, work: mounts.work, output: mounts.output };
-  const [{ provenance, about, ...pulled }] = await allEnded([pullRevision(pull, registry, log), copyTools(container)]);
+  const [{ provenance, about, packages, ...pulled }] = await allEnded([
+    pullRevision(pull, registry, log),
+    copyTools(container),
+  ]);
+  refuseBreaches(
+    breachesOf(request.defaults.rules, packages),
+    'Build and publish it without that, and name the new image.',
+  );
   const built: BuiltArchive = { ...pulled, checks: checksOfRelease(pulled.facts, about, spec) };
   await writeFile(join(mounts.output, BUILT_FILE), JSON.stringify(built));
   return { ...provenance, warnings: about.modules || spec.verify?.imports ? undefined : [NO_IMPORTS] };

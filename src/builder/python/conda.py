@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import datetime
 import hashlib
 import json
 import os
@@ -87,6 +88,8 @@ async def solve(request: dict[str, Any]) -> object:
             locked_packages=[record for name, record in preferred.items() if name not in supplied],
             pinned_packages=list(supplied.values()),
             constraints=[rattler.MatchSpec(limit["spec"]) for limit in limits],
+            exclude_newer=datetime.timedelta(seconds=request["minimumAge"]) if "minimumAge" in request else None,
+            timestamp_policy="allow-missing",
             channel_priority=rattler.ChannelPriority.Strict if request["strict"] else rattler.ChannelPriority.Disabled,
             **where,
         )

@@ -8,6 +8,7 @@ import { type FileDigest, LAYER_NAME, MAX_LAYERS, placeLayers, type RevisionFile
 import { type Provenance, parseImage } from '../../api/release.ts';
 import { formatSize } from '../../api/size.ts';
 import { type Architecture, architectureOfPlatform } from '../../api/spec.ts';
+import { type HeldPackage, packagesIn } from '../../dependencies/held-packages.ts';
 import { type About, aboutIn } from '../archive/sbom.ts';
 import { archivePath, type BuiltArchive } from '../build.ts';
 import { counted, type OnStage } from '../context.ts';
@@ -33,6 +34,7 @@ export interface Pull {
 export interface Pulled extends Omit<BuiltArchive, 'checks'> {
   provenance: Provenance;
   about: About;
+  packages: HeldPackage[];
 }
 
 export async function pullRevision(pull: Pull, registry: Registry, progress: OnStage): Promise<Pulled> {
@@ -63,9 +65,11 @@ export async function pullRevision(pull: Pull, registry: Registry, progress: OnS
   );
   await pullImage(from, layout, registry);
 
-  const { jars, about } = await readDocuments(blobPath(layout, documents.digest), facts, pull.output).catch(() => {
-    throw damaged(from, 'its last layer lacks the lock, the SBOM or the jars');
-  });
+  const { jars, about, packages } = await readDocuments(blobPath(layout, documents.digest), facts, pull.output).catch(
+    () => {
+      throw damaged(from, 'its last layer lacks the lock, the SBOM or the jars');
+    },
+  );
   const archive = archivePath(pull.output, facts);
   const found = isZip(facts)
     ? { digest: digestOf(await readFile(archive)) }
@@ -77,6 +81,7 @@ export async function pullRevision(pull: Pull, registry: Registry, progress: OnS
     layers: layers.length > 1 ? layers : undefined,
     jars,
     about,
+    packages,
     provenance: { ...release.provenance, from },
   };
 }
@@ -114,9 +119,10 @@ async function readDocuments(
   layer: string,
   facts: ArchiveFacts,
   output: string,
-): Promise<Pick<Pulled, 'jars' | 'about'>> {
+): Promise<Pick<Pulled, 'jars' | 'about' | 'packages'>> {
   const jars = await unpackDocuments(layer, facts, output);
-  return { jars, about: aboutIn(await readFile(join(output, fileNames(revisionOf(facts.digest)).sbom), 'utf8')) };
+  const sbom = await readFile(join(output, fileNames(revisionOf(facts.digest)).sbom), 'utf8');
+  return { jars, about: aboutIn(sbom), packages: packagesIn(sbom) };
 }
 
 async function* joined(layout: string, layers: FileDigest[]): AsyncGenerator<Buffer> {

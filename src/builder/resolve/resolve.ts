@@ -19,6 +19,7 @@ import { dependencyFromTree, projectWheel } from './source-tree-wheel.ts';
 import { prepareTrees, treeOf } from './source-trees.ts';
 import { allowedHashes, isSamePlace } from './user-hashes.ts';
 import { resolveFromLock } from './user-lock.ts';
+import { withinRules } from './within-rules.ts';
 
 export interface Resolution {
   /** What to install, sorted by name. */
@@ -32,7 +33,7 @@ export async function resolvePackages(context: BuildContext): Promise<Resolution
   const { project, locked = [] } = inputs;
   checkPython(context);
   await prepareTrees(context);
-  const resolving = resolveAll(context);
+  const resolving = withinRules(resolveAll, context);
   // The project's wheel is built while the resolver runs, unless the resolver may be working in the same folders.
   const readsSource = project?.dynamicExtras || allPackagesIn(inputs).some(({ path }) => path);
   if (readsSource) await resolving;

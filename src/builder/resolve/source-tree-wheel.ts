@@ -81,7 +81,7 @@ export async function projectWheel(
     const missing = missingTool(buildOutput);
     const remedy = missing
       ? `${missing} Set spec.build.image to an image with compilers and headers.`
-      : 'Mend it, or set source.installProject to false for its dependencies alone.';
+      : 'Fix it, or set source.installProject to false for its dependencies alone.';
     const tree = (await treeOf(project, context.work)) ?? '';
     const cause = gitRemedy(await readFile(join(tree, 'setup.py'), 'utf8').catch(() => ''));
     throw new Failure(error.reason, `The project's own package did not build.${cause} ${remedy}\n${buildOutput}`);

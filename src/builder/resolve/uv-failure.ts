@@ -71,7 +71,7 @@ const DIAGNOSES: Diagnosis[] = [
     reason: 'PackageBuildFailed',
     message: (_, output) =>
       `A project's build backend failed when it was asked for its dependencies.${gitRemedy(output)} ` +
-      `Mend the project, or list its dependencies in a requirements.txt.\n${lastLines(output, 12)}`,
+      `Fix the project, or list its dependencies in a requirements.txt.\n${lastLines(output, 12)}`,
   },
   {
     pattern: /hint: `([^`]+)` was found on \S+, but not at the requested version/,

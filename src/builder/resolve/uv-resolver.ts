@@ -2,6 +2,7 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { formatRequirement, type Requirement } from '../../dependencies/requirements/requirement.ts';
+import { boundsOf } from '../../dependencies/rules.ts';
 import type { BuildContext } from '../context.ts';
 import type { ChildResult } from '../system/child.ts';
 import { isDownloadFailure } from '../system/proxy-failure.ts';
@@ -10,6 +11,7 @@ import { type PylockPackage, parsePylock } from './lock.ts';
 import { peekMetadata } from './metadata.ts';
 import { withPins } from './pins.ts';
 import { preferenceOptions } from './preferences.ts';
+import { withReleaseAge } from './release-age.ts';
 import { withLocalUrl } from './source-trees.ts';
 import { uvFailure } from './uv-failure.ts';
 
@@ -31,7 +33,16 @@ interface Exclusion {
 
 /** Resolves everything that the requirements need, including the excluded packages. */
 export function resolveOnce(lists: Lists, context: BuildContext): Promise<PylockPackage[]> {
-  return attempt(lists, context, { stubbed: context.inputs.exclude, absent: [], peeked: [] }, []);
+  const { inputs, policy } = context;
+  const bounds = boundsOf(policy?.rules)
+    .filter(({ name }) => !inputs.exclude.includes(name))
+    .map((bound) => ({ ...bound, extras: [], hashes: [], origin: { file: "the chart's rules" } }));
+  return attempt(
+    { ...lists, constraints: [...lists.constraints, ...bounds] },
+    context,
+    { stubbed: inputs.exclude, absent: [], peeked: [] },
+    [],
+  );
 }
 
 async function attempt(
@@ -117,5 +128,7 @@ export async function uvCompile(
   ];
   const { 'index-strategy': _, 'dependency-metadata': given = [], ...passedOn } = inputs.resolver ?? {};
   const settings = { ...passedOn, 'dependency-metadata': [...metadata, ...(given as object[])] };
-  return withPins(lists.requirements ?? [], context, (more) => runUv(context, [...args, ...more], settings));
+  return withReleaseAge(settings, context, (dated) =>
+    withPins(lists.requirements ?? [], context, (more) => runUv(context, [...args, ...more], dated)),
+  );
 }

@@ -36,7 +36,7 @@ export function importRemedy(failure: FailedImport, spec: Settings = {}, { inScr
   }
   if (/requires NumPy 2/i.test(error)) return 'It needs numpy 2: allow that, or use an older version of it.';
   if (/^SyntaxError: /m.test(error)) {
-    return 'This Python cannot parse it. Set spec.python to the version that it was written for, or mend or replace it.';
+    return 'This Python cannot parse it. Set spec.python to the version that it was written for, or fix or replace it.';
   }
   const library = libraryRemedy(`${error}\n${loaderError ?? ''}`, spec);
   if (library) return library;

@@ -136,14 +136,14 @@ async function importWithUsableHome(
   const fails = ({ failed }: ImportResults, target: string): boolean => failed.some((each) => each.target === target);
   // A main module may need a file that the real home has.
   if (request.required.some((target) => fails(second, target) && !fails(first, target))) return first;
-  const mended = suspects.find(({ target }) => !fails(second, target));
+  const recovered = suspects.find(({ target }) => !fails(second, target));
   const homeWarnings =
-    mended && access === 'unwritable'
+    recovered && access === 'unwritable'
       ? [
-          `${statementOf(mended.target)} needs a home that it can write to, and ${given.env.HOME || 'an unset HOME'} is not one. Set HOME: /tmp in spec.env.`,
+          `${statementOf(recovered.target)} needs a home that it can write to, and ${given.env.HOME || 'an unset HOME'} is not one. Set HOME: /tmp in spec.env.`,
         ]
       : [];
-  return { ...second, where: mended ? where : given, homeWarnings };
+  return { ...second, where: recovered ? where : given, homeWarnings };
 }
 
 /** The user's check gets a second try only where the build pod is stricter than a job's pod. */

@@ -46,7 +46,7 @@ export async function admitPod(pod: LabelledPod, dryRun: boolean, lookUp: PodLoo
 
   const carried = carriedBy(pod, wanted);
   if (carried && isMounted(pod)) {
-    const named = await namingEnvFrom(pod, carried.mount, lookUp);
+    const named = await withConfigMapVariables(pod, carried.mount, lookUp);
     refuseClashes(named, carried.mount);
     return { pod: completeMount(named, carried.mount, programs), warnings: [] };
   }
@@ -64,7 +64,7 @@ export async function admitPod(pod: LabelledPod, dryRun: boolean, lookUp: PodLoo
   if (found.ready) {
     const image = await imageFor(pod, found, lookUp);
     if (image && 'obstacle' in image) warnings.push(`using the init container, because ${image.obstacle}`);
-    const named = await namingEnvFrom(pod, found.mount, lookUp);
+    const named = await withConfigMapVariables(pod, found.mount, lookUp);
     return { pod: mountInto(named, { ...found, image }, programs), warnings: warnings.concat(found.warning ?? []) };
   }
 
@@ -74,7 +74,7 @@ export async function admitPod(pod: LabelledPod, dryRun: boolean, lookUp: PodLoo
   if (found.mount && !objection) {
     refuseZip(found.mount, found.spec ?? {});
     if (found.reason !== 'EnvironmentBuilding') warnings.push(`waiting: ${found.message}`);
-    const named = await namingEnvFrom(pod, found.mount, lookUp);
+    const named = await withConfigMapVariables(pod, found.mount, lookUp);
     return { pod: mountBehindGate(named, found.mount, programs), warnings };
   }
   const tooEarly = found.mount ? `${found.message} ${objection}` : found.message;
@@ -133,7 +133,7 @@ async function readinessOfLost(
   };
 }
 
-async function namingEnvFrom(pod: LabelledPod, mount: Mount, lookUp: PodLookUp): Promise<LabelledPod> {
+async function withConfigMapVariables(pod: LabelledPod, mount: Mount, lookUp: PodLookUp): Promise<LabelledPod> {
   const keys = new Map<string, string[]>();
   // One at a time, since each can take a megabyte.
   for (const name of configMapsOf(pod)) keys.set(name, await lookUp.configMapKeys(name));

@@ -1,6 +1,6 @@
 /** Decides whether an application can be given its environment now. */
 import type { Artifact } from '../../api/artifact.ts';
-import { type PythonEnvironment, rebuildIsDue, serving } from '../../api/environment.ts';
+import { type PythonEnvironment, rebuildIsDue, withArtifact } from '../../api/environment.ts';
 import { isStalled } from '../../api/failure.ts';
 import { REVISION_LABEL } from '../../api/names.ts';
 import type { EnvironmentRef } from '../../spark/application.ts';
@@ -45,7 +45,7 @@ export function readinessOf(
   }
   const { spec, status } = environment;
   if (revision) {
-    if (artifact) return { ready: true, environment: serving(environment, artifact) };
+    if (artifact) return { ready: true, environment: withArtifact(environment, artifact) };
     if (isLost) return { ready: false, environment, ...lossOf(environment, revision) };
     const others = status.history?.flatMap((build) => build.revision ?? []).filter((each) => each !== revision);
     const known = others?.join(', ') || 'none yet';
@@ -64,7 +64,7 @@ export function readinessOf(
     return { ready: false, environment, reason: 'ArchiveLost', message };
   }
   const warning = obstacle && `falling back to the last good revision, ${artifact.revision}: ${obstacle.message}`;
-  return { ready: true, environment: serving(environment, artifact), warning };
+  return { ready: true, environment: withArtifact(environment, artifact), warning: warning ?? status.breaches };
 }
 
 /** Leaves room in an Event for a remedy. The environment's status has the whole message. */

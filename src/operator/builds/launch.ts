@@ -35,7 +35,10 @@ export async function launch(
   if (job && configMap) return undefined;
   try {
     const { environment, request: whole, ...rest } = await prepare();
-    const request = withinConfigMap(whole);
+    // Running jobs need a lost revision back as it was, whatever rule has been added since.
+    const request = withinConfigMap(
+      whole.lock ? { ...whole, defaults: { ...whole.defaults, rules: undefined } } : whole,
+    );
     const upload = rest.pushes ? undefined : request.spec.source?.upload;
     const source = upload && (await revisions.artifact(ref.namespace ?? '', upload.revision))?.url;
     if (upload && !source) throw new Failure('UploadNotFound', `The store has lost the upload ${upload.revision}.`);
@@ -86,8 +89,8 @@ export function chartSettings({
   config,
   limits,
 }: OperatorContext): Pick<BuildRequest, 'defaults' | 'allowed' | 'archiveBytes'> {
-  const { indexes, channels, repositories, caBundle, allowed } = config;
-  return { defaults: { indexes, channels, repositories, caBundle }, allowed, archiveBytes: limits.archiveBytes };
+  const { indexes, channels, repositories, caBundle, rules, allowed } = config;
+  return { defaults: { indexes, channels, repositories, caBundle, rules }, allowed, archiveBytes: limits.archiveBytes };
 }
 
 /** The revision that a build starts from. A rebuild, a refresh and an upgrade start from nothing. */

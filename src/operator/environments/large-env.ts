@@ -18,10 +18,8 @@ export function checkEnvFitsDelivery(spec: Spec): void {
   );
 }
 
-export function withLargeEnvWarning(status: Status, { name, spec }: { name: string; spec?: Spec }): Status {
-  if (!spec || sizeConflicts(mountOf(name, spec, status.artifact)).length === 0) return status;
-  const warnings = [...(status.warnings ?? []), LARGE_ENV_WARNING];
-  return { ...status, warnings, displayWarnings: warnings.length };
+export function largeEnvWarning(name: string, spec: Spec | undefined, { artifact }: Status): string | undefined {
+  return spec && sizeConflicts(mountOf(name, spec, artifact)).length > 0 ? LARGE_ENV_WARNING : undefined;
 }
 
 export function largeEnvEvents(before: Status, after: Status): KubeEvent[] {

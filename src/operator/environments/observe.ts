@@ -12,6 +12,7 @@ import { readCrowding, readRefusal } from '../builds/room.ts';
 import type { OperatorContext } from '../context.ts';
 import type { Unparsed } from '../resources.ts';
 import { readyInputHash } from '../sources/cache.ts';
+import { readBreaches } from './breaches.ts';
 import type { ObservedState } from './decision.ts';
 import { runningBuild } from './follow.ts';
 import { buildWarnings, isBackground } from './refresh.ts';
@@ -108,11 +109,16 @@ async function ownRevision(
   );
 }
 
+/** A revision that breaks a package rule is not reused. A build then chooses around the rule, or says why it cannot. */
 async function builtBefore(
   { environment: { metadata, spec }, inputHash }: ResolvedSpec,
-  { revisions }: OperatorContext,
+  context: OperatorContext,
 ): Promise<StoredBuild | undefined> {
-  return hasMovableRef(spec) ? undefined : revisions.builtFrom(metadata.namespace ?? '', inputHash, spec.delivery);
+  const { namespace = '' } = metadata;
+  const built = hasMovableRef(spec)
+    ? undefined
+    : await context.revisions.builtFrom(namespace, inputHash, spec.delivery);
+  return (await readBreaches(namespace, built?.artifact.revision, context)) ? undefined : built;
 }
 
 /**

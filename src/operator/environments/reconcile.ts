@@ -13,11 +13,12 @@ import { publicationEvents, pushFailed } from '../publishing/decide.ts';
 import { launchPush, withPublication } from '../publishing/publish.ts';
 import { ENVIRONMENTS, type Unparsed } from '../resources.ts';
 import type { SourceCache } from '../sources/cache.ts';
+import { breachEvents, readBreaches } from './breaches.ts';
 import { decide } from './decide.ts';
 import type { Decision } from './decision.ts';
 import { untilExpiry } from './expiry.ts';
 import { runningBuild } from './follow.ts';
-import { largeEnvEvents, withLargeEnvWarning } from './large-env.ts';
+import { largeEnvEvents } from './large-env.ts';
 import { observe } from './observe.ts';
 import { type ResolvedSpec, resolveSpec } from './resolve-spec.ts';
 import { needsSlot, publishSlot, restoreSlot, type Slots } from './slots.ts';
@@ -62,8 +63,10 @@ export async function reconcile(
   }
   const spec = 'reason' in resolved ? undefined : resolved.environment.spec;
   const gateway = (object.spec as Spec | undefined)?.source?.upload && context.gatewayUrl;
-  const subject = { name: ref.name, uid: object.metadata?.uid ?? '', spec, gateway };
-  const decided = withLargeEnvWarning(statusAfter(observed, decision, subject, now), subject);
+  const { artifact } = decision.action === 'publish' ? decision.built : observed.status;
+  const breaches = await readBreaches(ref.namespace, artifact?.revision, context);
+  const subject = { name: ref.name, uid: object.metadata?.uid ?? '', spec, gateway, breaches };
+  const decided = statusAfter(observed, decision, subject, now);
   const healed = await withLosses(object, decided, resolved, slots, context, now);
   const status = await withPublication(object, healed, slots, context, now);
   let saved = await save(object, observed.status, status, context);
@@ -74,7 +77,7 @@ export async function reconcile(
   if (build && !('reason' in resolved) && isUnstarted(decision)) {
     const problem = await launchBuild(build, resolved, context, decision.action === 'start' && decision.usesNodeImage);
     const after = problem && statusAfter({ ...observed, status }, { action: 'fail', problem }, subject, now);
-    if (after) saved = await save(saved, status, withLargeEnvWarning(after, subject), context);
+    if (after) saved = await save(saved, status, after, context);
   }
   const restore = runningRestore(status);
   const problem = restore && (await launchRestore(restore, object, resolved, sources, context));
@@ -116,6 +119,7 @@ async function save(
   for (const event of [
     ...lossEvents(before, status),
     ...largeEnvEvents(before, status),
+    ...breachEvents(before, status),
     ...eventsBetween(before, status),
     ...publicationEvents(before, status),
   ]) {

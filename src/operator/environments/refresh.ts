@@ -45,6 +45,6 @@ export function failureNotice({ cause, result, reason, message }: Build): string
 }
 
 /** The warnings of the artifact's own build, which `status.warnings` lists after the notice. */
-export function buildWarnings({ warnings, notice }: Status): string[] | undefined {
-  return warnings?.filter((each) => each !== notice && each !== LARGE_ENV_WARNING);
+export function buildWarnings({ warnings, notice, breaches }: Status): string[] | undefined {
+  return warnings?.filter((each) => ![notice, breaches, LARGE_ENV_WARNING].includes(each));
 }

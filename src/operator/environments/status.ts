@@ -11,13 +11,14 @@ import { keptRevision } from './decide.ts';
 import type { Decision, ObservedState } from './decision.ts';
 import { runningBuild } from './follow.ts';
 import { type EnvironmentIdentity, historyAfter, timestamp, withinLimit } from './history.ts';
+import { largeEnvWarning } from './large-env.ts';
 import { buildWarnings, failureNotice, isBackground, nextRefresh, refreshIsDue } from './refresh.ts';
 
 /** The one place that makes a status. `spec` is absent when it does not parse. */
 export function statusAfter(
   observed: ObservedState,
   decision: Decision,
-  subject: EnvironmentIdentity & { spec?: Spec; gateway?: string | undefined },
+  subject: EnvironmentIdentity & { spec?: Spec; gateway?: string | undefined; breaches?: string | undefined },
   now: Date,
 ): Status {
   // If the spec does not parse, its historyLimit is unknown, so every revision is kept.
@@ -38,6 +39,7 @@ export function statusAfter(
     history,
     sourceRead: observed.sourceRead,
     gateway: subject.gateway,
+    breaches: subject.breaches,
   };
   if (decision.action === 'publish') {
     const { artifact, imageDigest } = decision.built;
@@ -56,7 +58,8 @@ export function statusAfter(
   const inputs = 'reason' in observed.inputs ? undefined : observed.inputs;
   if (kept) Object.assign(status, { artifact: kept.artifact, configMapVersion: inputs?.configMapVersion });
   if (kept && inputs?.inputHash !== status.inputHash) status.upgradeInputHash = inputs?.inputHash;
-  Object.assign(status, warningsAfter(observed, decision, kept, history));
+  const standing = [subject.breaches, largeEnvWarning(subject.name, subject.spec, status)];
+  Object.assign(status, warningsAfter(observed, decision, kept, history, standing));
 
   const rebuild = inputs?.rebuild;
   if (rebuild && (!rebuild.due || decision.action === 'publish')) status.lastHandledRebuild = rebuild.request;
@@ -71,18 +74,20 @@ export function statusAfter(
   return JSON.parse(JSON.stringify(status));
 }
 
+/** `standing` are the warnings that come from no build, and are worked out again on each pass. */
 function warningsAfter(
   { status, sourceRead }: ObservedState,
   decision: Decision,
   kept: StoredBuild | undefined,
   history: Build[],
+  standing: (string | undefined)[],
 ): Pick<Status, 'notice' | 'warnings' | 'displayWarnings'> {
   const built = decision.action === 'publish' ? decision.built : kept;
   const ofBuild = built ? built.warnings : buildWarnings(status);
   // While a background build is tried again, the notice keeps showing why the last try failed.
   const last = kept && history.find(({ reason, revision }) => reason ?? revision);
   const notice = sourceRead?.warning ?? (last?.reason && isBackground(last) ? failureNotice(last) : undefined);
-  const warnings = [notice ?? [], ofBuild ?? []].flat();
+  const warnings = [notice, ...(ofBuild ?? []), ...standing].filter((each) => each !== undefined);
   return warnings.length > 0
     ? { notice, warnings, displayWarnings: warnings.length }
     : { notice, warnings: undefined, displayWarnings: undefined };

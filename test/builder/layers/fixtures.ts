@@ -63,12 +63,15 @@ let pods = 0;
 /**
  * Runs a build pod's steps with an empty cache, and uploads the result if there is a gateway.
  * `last` is an earlier result, whose lock the build is given, and with `isReused` its URL too.
- * `image` has the variables that the Spark image sets.
+ * `image` has the variables that the Spark image sets, and `chart` the administrator's settings.
  */
-export async function inPod(project, { gateway = undefined, last = undefined, isReused = true, image = {} } = {}) {
+export async function inPod(
+  project,
+  { gateway = undefined, last = undefined, isReused = true, image = {}, chart = {} } = {},
+) {
   const { spec, files } = request(fieldsOf(project));
   const mounts = Object.fromEntries(Object.keys(MOUNTS).map((name) => [name, newFolder(name)]));
-  const defaults = { indexes: [{ url: index.url }], channels: [{ url: channel.url }] };
+  const defaults = { indexes: [{ url: index.url }], channels: [{ url: channel.url }], ...chart };
   const asked = { name: 'own', spec, files, architecture: 'amd64', defaults, previousLock: last?.lock };
   writeFileSync(join(mounts.request, REQUEST_FILE), encodeRequest(asked));
   const [imageTools, imagePythonTools] = [newFolder(), newFolder()];

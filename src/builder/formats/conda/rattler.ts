@@ -103,7 +103,14 @@ function failureOf(
     );
   }
   if (error === 'HashMismatch') {
-    return new Failure('HashMismatch', `${detail}. If you trust the file, export the list again or mend the channel.`);
+    return new Failure('HashMismatch', `${detail}. If you trust the file, export the list again or fix the channel.`);
+  }
+  if (error === 'SolverError' && detail.includes('cutoff date')) {
+    const advice = 'Choose an older version, or wait and then ask for a rebuild.';
+    return new Failure(
+      'NotAllowed',
+      `A conda package is newer than the chart's build.minimumReleaseAge allows. ${advice}\n${detail}`,
+    );
   }
   if (error === 'SolverError') {
     const advice = detail.includes('__glibc')

@@ -1,11 +1,15 @@
 /** Decides which conda packages go in. */
 import { z } from 'zod';
+import { durationSeconds } from '../../../api/duration.ts';
 import { channelFor, chooseChannels, commercialTerms } from '../../../dependencies/conda/channels.ts';
 import type { ExplicitPackage } from '../../../dependencies/conda/inputs.ts';
 import { type CondaSpec, formatCondaSpec } from '../../../dependencies/conda/match-spec.ts';
 import { describeOrigin } from '../../../dependencies/files/origin.ts';
+import type { PackageRange } from '../../../dependencies/held-packages.ts';
 import { normalName } from '../../../dependencies/requirements/requirement.ts';
+import { type Breach, boundsOf, breachesOf, detoursAround, refuseBreaches } from '../../../dependencies/rules.ts';
 import { type BuildContext, counted } from '../../context.ts';
+import { MAX_DETOURS } from '../../resolve/within-rules.ts';
 import { minorVersion } from '../../target/interpreter.ts';
 import { sparkLimitsOf } from '../../target/spark-limits.ts';
 import { lockedSolution } from './locked.ts';
@@ -28,8 +32,23 @@ const SPARK_EXTRAS = ['numpy', 'pandas', 'pyarrow'];
 
 const JAVA = 'openjdk';
 
-export async function solveConda(given: BuildContext): Promise<CondaSolution> {
-  const context = withImagesJava(given);
+export async function solveConda(context: BuildContext): Promise<CondaSolution> {
+  const solution = await lockedOrSolved(withImagesJava(context));
+  const { conda, condaPackages } = context.inputs;
+  const asked = [...(conda?.kind === 'explicit' ? conda.packages : (conda?.specs ?? [])), ...condaPackages];
+  const remedy = 'Allow or lock another version, or remove the package and whatever needs it.';
+  refuseBreaches(breachesIn(solution.packages, context), remedy, asked);
+  return solution;
+}
+
+function breachesIn(packages: SolvedPackage[], { policy }: BuildContext): Breach[] {
+  return breachesOf(
+    policy?.rules,
+    packages.map(({ name, version }) => ({ kind: 'conda', name, version })),
+  );
+}
+
+async function lockedOrSolved(context: BuildContext): Promise<CondaSolution> {
   const { conda, condaPackages } = context.inputs;
   if (conda?.kind !== 'explicit') return solve(conda ?? NO_FILE, [], context);
   const locked = lockedSolution(conda, context);
@@ -67,6 +86,7 @@ async function solve(
   context: BuildContext,
 ): Promise<Required<CondaSolution>> {
   const { inputs, spec, target } = context;
+  const rules = context.policy?.rules;
   const asked = [...conda.specs, ...inputs.condaPackages];
   const specs = locked.length > 0 ? asked : [...asked, ...pythonSpec(asked, context)];
   const chosen = chooseChannels(conda.file, conda.channels, context.channels);
@@ -91,14 +111,18 @@ async function solve(
     locked: locked.map(({ name, version, url }) => ({ name, version, build: buildOf(url) })),
     preferred: context.previous?.conda ?? [],
     strict: spec.indexStrategy !== 'BestMatch',
+    minimumAge: rules?.minimumReleaseAge && durationSeconds(rules.minimumReleaseAge),
   };
   const places = specs.map(({ origin }) => describeOrigin(origin));
   const lock = locked.length > 0 ? conda.file : undefined;
 
   // Only a solution shows which of the project's Python packages conda brings too. Each round limits those that differ.
   const fromPip: Limit[] = [];
-  for (;;) {
-    const limits = [...fromPip, ...ownLimits(context)];
+  const limitOf = ({ name, specifier }: PackageRange): Limit => ({ spec: `${name} ${specifier}` });
+  // These come first, so that the solver gives up the other limits before them.
+  const ofRules = boundsOf(rules).map(limitOf);
+  for (let round = 0; ; round++) {
+    const limits = [...ofRules, ...fromPip, ...ownLimits(context)];
     const { matches, packages: solved } = Solved.parse(
       await runRattler({ command: 'solve', request: { ...request, limits }, channels, places, lock }, context),
     );
@@ -108,14 +132,16 @@ async function solve(
     if (unmatched.length > 0) throw unmatchedFailure(unmatched, inputs.requirements, condaPlatformOf(target).subdir);
     const packages = withoutExcluded(solved, direct, isExcluded);
     const python = [...locked, ...packages].find(({ name }) => name === 'python')?.version ?? target.version;
-    const untried = limitsFromPip(packages, direct, inputs, { ...target, version: python }).filter(
-      (limit) => !fromPip.some((each) => each.spec === limit.spec),
-    );
-    if (untried.length === 0) {
+    const isUntried = (limit: Limit): boolean => !limits.some((each) => each.spec === limit.spec);
+    const untried = limitsFromPip(packages, direct, inputs, { ...target, version: python }).filter(isUntried);
+    const detours =
+      round < MAX_DETOURS ? detoursAround(breachesIn(packages, context)).map(limitOf).filter(isUntried) : [];
+    if (untried.length + detours.length === 0) {
       warnOfPyspark(solved, specs, context);
       return { packages, channels, direct };
     }
     fromPip.push(...untried);
+    ofRules.push(...detours);
   }
 }
 

@@ -45,11 +45,12 @@ function downloadFailure(stderr: string, version: string, { spec, target }: Buil
   if (stderr.includes('Hash mismatch')) {
     return new Failure(
       'HashMismatch',
-      `The mirror's Python ${version} is not the file that was published. Have the mirror mended (${MIRROR_SETTINGS}).\n${detail}`,
+      `The mirror's Python ${version} is not the file that was published. Have the mirror fixed (${MIRROR_SETTINGS}).\n${detail}`,
     );
   }
   return new Failure(
     'IndexUnavailable',
-    `Python ${version} was not fetched. Check that the mirror is up and has it (${MIRROR_SETTINGS}).\n${detail}`,
+    `Python ${version} was not fetched. uv downloads it from Astral's python-build-standalone releases, unless a mirror is set (${MIRROR_SETTINGS}). ` +
+      `Check that the build can reach it, or set spec.format: conda to take Python from a conda channel.\n${detail}`,
   );
 }

@@ -39,7 +39,7 @@ export async function builtEnvironment(sender: Sender, wanted: string | Packages
     const { artifact, warnings = [] } = status;
     const ready = readyConditionOf(environment);
     if (ready?.status === 'True' && artifact && !rebuildIsDue(environment)) {
-      if (!isFirst) for (const warning of warnings) display.warn(warning);
+      for (const warning of warnings) if (!isFirst || warning === status.breaches) display.warn(warning);
       return { ...environment, status: { ...status, artifact } };
     }
     if (ready?.status === 'False' && isStalled(ready.reason)) {
@@ -98,8 +98,8 @@ async function ownEnvironment(sender: Sender, packages: Packages, isFirst: boole
     const environment = parseEnvironment(object, ref.name);
     const { metadata, status } = environment;
     const ready = readyConditionOf(environment);
-    if (isFirst && ready?.status === 'False' && isStalled(ready.reason)) {
-      // An earlier run met this failure, and its cause may have gone.
+    // The cause of an earlier run's failure may have gone, and a new build chooses around a new package rule.
+    if (isFirst && (status.breaches || (ready?.status === 'False' && isStalled(ready.reason)))) {
       await client.delete(ENVIRONMENTS, ref, metadata.resourceVersion);
       return await ownEnvironment(sender, packages, false);
     }

@@ -158,7 +158,8 @@ function planOf(
   const secrets = mount.pullSecrets?.[0] && { [PULL_SECRETS_KEY]: mount.pullSecrets.join(',') };
   const conf = { [IMAGE_KEY]: spec.image, ...secrets, ...line.conf, [ACCOUNT_KEY]: account.name };
   const inPod = lineInPod({ ...line, conf }, spec.alias, SUBMITTED_FOLDER);
-  return { name, namespace: account.namespace, environment: metadata.name, line: inPod, run: { revision, mount } };
+  const run = { revision, base: status.artifact.revision, mount };
+  return { name, namespace: account.namespace, environment: metadata.name, line: inPod, run };
 }
 
 async function create(client: Client, launcher: Launcher, plan: JobPlan): Promise<void> {
