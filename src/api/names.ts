@@ -16,6 +16,8 @@ export const WAIT_LABEL = `${GROUP}/wait`;
 export const MOUNT_LABEL = `${GROUP}/mount`;
 /** On what `sparkenv submit` starts: the run's name. */
 export const RUN_LABEL = `${GROUP}/run`;
+/** On such a run: the revision whose packages it has. */
+export const BASE_ANNOTATION = `${GROUP}/base-revision`;
 /** On a build's Job and pod: the environment being built. It is not ENVIRONMENT_LABEL, which Spark's pods inherit. */
 export const BUILD_LABEL = `${GROUP}/build-of`;
 

@@ -24,7 +24,7 @@ const build = (number, revision) => ({
   ...{ revision, artifact: artifact(revision) },
 });
 const SHOP = {
-  metadata: { namespace: 'team', name: 'shop', creationTimestamp: day(1) },
+  metadata: { namespace: 'team', name: 'shop' },
   status: { artifact: artifact(NEW), history: [build(2, NEW), build(1, OLD)] },
 };
 
@@ -103,13 +103,16 @@ test("a revision that no status has is read beside its archive, but never from a
   expect(link('https://elsewhere.test', [])).toBeUndefined();
 });
 
-test('a submitted revision with no URL has the packages of the only revision before it, or is unchecked', () => {
-  const run = (n) => pod(OTHER, { labels: { ...LABEL, 'sparkenv.dev/run': 'x' }, creationTimestamp: day(n) });
-  expect(searchOf(usage([run(3)]), onlyOldMatches)).toMatchObject({
+test('a submitted revision with no URL has the packages of its base, or is unchecked', () => {
+  const run = (base) =>
+    pod(OTHER, { annotations: { 'sparkenv.dev/revision': OTHER, 'sparkenv.dev/base-revision': base } });
+  expect(searchOf(usage([run(OLD)]), onlyOldMatches)).toMatchObject({
     complete: true,
     revisions: [{ revision: OLD }, { revision: OTHER, state: 'submitted', base: OLD, packages: [ARROW] }],
   });
-  expect(searchOf(usage([run(5)]), onlyOldMatches).unchecked).toMatchObject([{ revision: OTHER, state: 'submitted' }]);
+  expect(searchOf(usage([run('d'.repeat(12))]), onlyOldMatches).unchecked).toMatchObject([
+    { revision: OTHER, state: 'submitted' },
+  ]);
 });
 
 test('an empty answer says what it could not check', () => {

@@ -1,5 +1,5 @@
 /** How a job is started on a cluster, from a template of the user's or from nothing. */
-import { ENVIRONMENT_LABEL, REVISION_LABEL, RUN_LABEL } from '../../api/names.ts';
+import { BASE_ANNOTATION, ENVIRONMENT_LABEL, REVISION_LABEL, RUN_LABEL } from '../../api/names.ts';
 import type { Application } from '../application.ts';
 import type { CommandLine } from '../command-line.ts';
 import type { Mount } from '../mount/hand-over.ts';
@@ -19,7 +19,7 @@ export interface JobPlan {
   /** Its `main` is a path in the pod. Its `conf` has the image and the service account. */
   line: Required<CommandLine>;
   /** Set for one run of `sparkenv submit`, and absent for a manifest that is to be kept. */
-  run?: { revision: string; mount: Mount };
+  run?: { revision: string; base: string; mount: Mount };
 }
 
 export interface Launcher {
@@ -40,7 +40,7 @@ export function metadataFor(
   const isOwn = ([key]: [string, string]): boolean =>
     !/^(sparkenv\.dev\/(?!containers$)|kubectl\..*\/last-applied)/.test(key);
   const kept = (all: Settings = {}): Settings => Object.fromEntries(Object.entries(all).filter(isOwn));
-  const annotations = kept(template.metadata.annotations);
+  const annotations = { ...kept(template.metadata.annotations), ...(run && { [BASE_ANNOTATION]: run.base }) };
   const ofRun = run && { [RUN_LABEL]: name, [REVISION_LABEL]: run.revision };
   return {
     name,

@@ -21,7 +21,7 @@ export interface Row {
   /** `older` is in the history, and `not in history` has left it. `unknown` is for pods that do not tell their revision. */
   state: 'current' | 'older' | 'submitted' | 'not in history' | 'no environment' | 'not built' | 'unknown';
   size?: number | undefined;
-  /** For a submitted revision: the environment's revision that it was made from, if that is certain. */
+  /** For a submitted revision: the environment's revision that it was made from. */
   base?: string | undefined;
   users: Pick<User, 'kind' | 'namespace' | 'name' | 'state'>[];
 }
@@ -36,7 +36,6 @@ export interface Usage {
 interface Environment {
   namespace: string;
   name: string;
-  createdAt: string;
   status: Status;
 }
 
@@ -49,10 +48,10 @@ export function revisionKey({ namespace, revision }: Pick<Row, 'namespace' | 're
 export function usageOf({ environments: objects, users, warnings: unlisted }: Listing): Usage {
   const warnings = [...unlisted];
   const environments = new Map<string, Environment>();
-  for (const { metadata: { namespace = '', name = '', creationTimestamp } = {}, status: unparsed = {} } of objects) {
+  for (const { metadata: { namespace = '', name = '' } = {}, status: unparsed = {} } of objects) {
     const { data: status } = Status.safeParse(unparsed);
     const key = `${namespace}/${name}`;
-    if (status) environments.set(key, { namespace, name, createdAt: String(creationTimestamp), status });
+    if (status) environments.set(key, { namespace, name, status });
     else warnings.push(`${key} was not searched: its status cannot be read. Use the cluster's release of sparkenv.`);
   }
   const known = [...environments.values()].flatMap(rowsOf);
@@ -63,7 +62,7 @@ export function usageOf({ environments: objects, users, warnings: unlisted }: Li
   );
 
   for (const user of users) {
-    const { kind, namespace, name, state, submittedAt } = user;
+    const { kind, namespace, name, state, base } = user;
     // A pod that unpacks its application's archive carries no revision of its own.
     const source = (!user.revision && applications.get(`${namespace}/${user.application}`)) || user;
     const environment = environments.get(`${namespace}/${source.environment}`);
@@ -71,8 +70,8 @@ export function usageOf({ environments: objects, users, warnings: unlisted }: Li
       const row = rows.get(placeKey(place)) ?? { ...place, state: stateOf(place, source, environment), users: [] };
       rows.set(placeKey(place), row);
       row.users.push({ kind, namespace, name, state });
-      if (submittedAt && row.state === 'not in history' && environment && place.revision === source.revision) {
-        Object.assign(row, { state: 'submitted', base: onlyRevisionBefore(submittedAt, environment) });
+      if (base && row.state === 'not in history' && place.revision === source.revision) {
+        Object.assign(row, { state: 'submitted', base });
       }
     }
   }
@@ -120,16 +119,6 @@ function placesOf(user: User, found: Environment | undefined, holders: Map<strin
 function stateOf({ environment, revision }: Place, { takesCurrent }: User, found?: Environment): Row['state'] {
   if (!revision && !takesCurrent) return 'unknown';
   return environment && found ? 'not in history' : 'no environment';
-}
-
-/** A submitted revision has the packages of the one that it was made from, but no object says which that was. */
-function onlyRevisionBefore(time: string, { createdAt, status: { history = [] } }: Environment): string | undefined {
-  const isAfter = (other: string): boolean => Date.parse(other) > Date.parse(time);
-  if (isAfter(createdAt) || !history.some(({ number }) => number === 1)) return undefined;
-  const earlier = new Set(
-    history.flatMap(({ revision, startedAt }) => (revision && !isAfter(startedAt) ? revision : [])),
-  );
-  return earlier.size === 1 ? [...earlier][0] : undefined;
 }
 
 function linksOf(environments: Environment[], users: User[]): Map<string, SbomLink> {

@@ -3,10 +3,10 @@ import type { V1Job } from '@kubernetes/client-node';
 import { z } from 'zod';
 import {
   ARCHIVE_ANNOTATION,
+  BASE_ANNOTATION,
   BUILD_LABEL,
   REVISION_ANNOTATION,
   REVISION_LABEL,
-  RUN_LABEL,
   SCHEDULING_GATE,
 } from '../../../api/names.ts';
 import { controllerOf, hasEnded, JOBS, PODS } from '../../../kube/resource.ts';
@@ -54,8 +54,8 @@ export interface User {
   mentions: Mention[];
   /** For a pod: the application that it belongs to. */
   application: string | undefined;
-  /** For a run of `sparkenv submit`: when it was created. */
-  submittedAt: string | undefined;
+  /** For a run of `sparkenv submit`: the revision whose packages it has. */
+  base: string | undefined;
 }
 
 /** Undefined if the object has nothing to do with sparkenv, or will start nothing more. */
@@ -85,7 +85,7 @@ export function userOf(object: Unparsed): User | undefined {
     takesCurrent: !isPod || isGated,
     mentions,
     application: isPod ? Object.entries(labels).find(([key]) => APPLICATION_LABEL.test(key))?.[1] : undefined,
-    submittedAt: RUN_LABEL in labels ? object.metadata?.creationTimestamp?.toString() : undefined,
+    base: annotations[BASE_ANNOTATION],
   };
 }
 
