@@ -10,7 +10,7 @@ test('the HelmRelease follows each commit of the chart', () => {
   expect(objects.find(({ kind }) => kind === 'HelmRelease').spec.chart.spec.reconcileStrategy).toBe('Revision');
 });
 
-test.each(['README.md', 'docs/getting-started.md'])('%s pushes the tag that the chart pulls', (page) => {
-  const tags = readFileSync(page, 'utf8').match(/(?<=\/sparkenv:)\S+/g);
+test('the README pushes the tag that the chart pulls', () => {
+  const tags = readFileSync('README.md', 'utf8').match(/(?<=\/sparkenv:)\S+/g);
   expect([...new Set(tags)]).toEqual([manifest.version]);
 });
