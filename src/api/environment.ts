@@ -44,7 +44,7 @@ export function specOfRevision(spec: Spec, { history }: Pick<Status, 'history'>,
 }
 
 /** The environment as it is given to a job that takes this artifact. */
-export function serving(environment: PythonEnvironment, artifact: Artifact): PythonEnvironment {
+export function withArtifact(environment: PythonEnvironment, artifact: Artifact): PythonEnvironment {
   const { spec, status } = environment;
   return { ...environment, spec: specOfRevision(spec, status, artifact.revision), status: { ...status, artifact } };
 }

@@ -126,7 +126,7 @@ async function credentials(config: KubeConfig): Promise<RequestOptions> {
   await config.applyToHTTPSOptions(options).catch((cause: Error) => {
     // A SyntaxError quotes the credential plugin's output, which may be a token.
     const detail = cause instanceof SyntaxError ? 'its plugin printed no JSON' : cause.message.trim().split('\n')[0];
-    throw new Failure('ClusterNotFound', `Cannot use the kubeconfig: ${detail}. Mend it, or log in again.`);
+    throw new Failure('ClusterNotFound', `Cannot use the kubeconfig: ${detail}. Fix it, or log in again.`);
   });
   return options;
 }

@@ -14,8 +14,8 @@ export interface HealthState {
 
 /**
  * The fault that each probe reports, if any.
- * A watch that stays silent while the API server answers is this process's fault, and a restart may mend it.
- * During an outage a restart would mend nothing, and would cut the downloads that still work.
+ * A watch that stays silent while the API server answers is this process's fault, and a restart may fix it.
+ * During an outage a restart would fix nothing, and would cut the downloads that still work.
  */
 export function probeFaults({
   serving,

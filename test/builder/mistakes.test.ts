@@ -158,7 +158,7 @@ describe('a frozen file', () => {
     ]);
   });
 
-  test('is mended by the markers', async () => {
+  test('is fixed by the markers', async () => {
     const text = 'lib\npywin32==306; sys_platform == "win32"\nappnope; sys_platform == "darwin"';
     expect(await resolved(text)).toEqual({ packages: 'lib==1.0', warnings: [] });
   });

@@ -79,7 +79,7 @@ test.each([
   expect(await failure('subprocess.check_output(["git", "describe"])')).toMatch(
     /^PackageBuildFailed: .*setup.py runs git.*write the version in it/,
   );
-  expect(await failure('undefined')).toMatch(/^PackageBuildFailed: [^.]*\. Mend .*NameError/s);
+  expect(await failure('undefined')).toMatch(/^PackageBuildFailed: [^.]*\. Fix .*NameError/s);
   expect(await pins(setup('"1.2"'), { installProject: true })).toContain('own==1.2');
 });
 

@@ -37,7 +37,7 @@ describe.concurrent('a failure shows with its own reason and a remedy', () => {
   ])('%s: %s', (failure, { expect }) => expectFailure(namespace, failure, expect));
 });
 
-test('a late Secret and a refused password mend themselves, and the password shows nowhere', async () => {
+test('a late Secret and a refused password fix themselves, and the password shows nowhere', async () => {
   const credentials = { username: 'robot', password: 'p@ss/w:rd $(HOME) hunter2' };
   const index = await serveIndex({ folder: WHEELS, host: NODE_ADDRESS, credentials });
   const secret = (stringData) => ({ apiVersion: 'v1', kind: 'Secret', metadata: { name: 'index' }, stringData });

@@ -37,7 +37,7 @@ test('a pod whose environment does not exist is refused, but not its dry run', a
   expect((await send(namespace, ['create', '--dry-run=server'], pod('early'))).spec.initContainers).toBeUndefined();
 });
 
-test('a pod waits behind a gate with an Event, and runs once a mistake in its environment is mended', async () => {
+test('a pod waits behind a gate with an Event, and runs once a mistake in its environment is fixed', async () => {
   const spec = { image: 'sprak:4.0.1', suspend: true, packages: ['petrel'], alias: 'py', env: { TEXT } };
   await apply(namespace, environment('birds', spec));
   const data = { SPARK_SUBMIT_OPTS: '-Down=1' };

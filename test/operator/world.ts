@@ -115,7 +115,7 @@ export function createWorld() {
     imageVolumes: NO_IMAGE_VOLUMES,
     revisions: new Revisions(store, 'http://gateway.test'),
     recorder: { async record() {} },
-    metrics: { buildEnded() {}, stored() {} },
+    metrics: { buildEnded() {} },
     config: BuildConfig.parse({ image: 'sparkenv:1' }),
     architecture: 'amd64',
     log: pino({ level: 'silent' }),

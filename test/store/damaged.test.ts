@@ -21,7 +21,7 @@ async function setUp() {
   return { ...gateway, revisions, complaints, sample, build, artifact: await build() };
 }
 
-test.each(DAMAGE)('a revision or inputs record of %j is lost, logged once, and mended by a build', async (damage) => {
+test.each(DAMAGE)('a revision or inputs record of %j is lost, logged once, and fixed by a build', async (damage) => {
   const { store, revisions, complaints, sample, build } = await setUp();
   for (const key of [revisionKey('team', sample.revision), inputsKey('team', INPUTS)]) {
     await store.put(key, Buffer.from(damage));

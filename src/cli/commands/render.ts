@@ -1,4 +1,4 @@
-import { type PythonEnvironment, serving } from '../../api/environment.ts';
+import { type PythonEnvironment, withArtifact } from '../../api/environment.ts';
 import { Failure } from '../../api/failure.ts';
 import { admitPod } from '../../operator/admission/admit-pod.ts';
 import { type Application, environmentRefOf, waitLabelOf } from '../../spark/application.ts';
@@ -78,7 +78,7 @@ function atRevision(environment: PythonEnvironment, revision: string | undefined
   const { metadata, status } = environment;
   if (!revision || revision === status.artifact?.revision) return environment;
   const artifact = status.history?.find((build) => build.revision === revision)?.artifact;
-  if (artifact) return serving(environment, artifact);
+  if (artifact) return withArtifact(environment, artifact);
   throw new Failure(
     'NotBuilt',
     `the history of ${metadata.name} has no revision ${revision}. Correct or remove the label.`,

@@ -17,7 +17,8 @@ export function withEnvFromNamed(pod: LabelledPod, mount: Mount, keys: Map<strin
   const entries = listEntriesOf(mount);
   return withContainers(pod, (container): PodContainer => {
     const { env = [] } = container;
-    // A later webhook may add `envFrom`. A list that has only the mount's entry by then is not the container's own.
+    // A later webhook may add `envFrom`, and this then runs again. By then the first admission has set variables such as
+    // PYTHONPATH. One that holds only the mount's entry was not set by the user, so it must not hide the ConfigMap's.
     const own = env.filter(({ name, value }) => !entries.some((each) => each.name === name && each.entry === value));
     // A later source wins.
     const named = new Map<string, Record<string, unknown>>();

@@ -28,7 +28,7 @@ export interface MountPrograms {
 export interface InitPlan {
   unpacks: boolean;
   /** Whether the revision may be for another image than the mount names. The pod is then checked in any case. */
-  imageIsUnsure: boolean;
+  imageMayDiffer: boolean;
 }
 
 /**
@@ -38,7 +38,7 @@ export interface InitPlan {
 export function initContainersFor(
   pod: LabelledPod,
   mount: Mount,
-  { unpacks, imageIsUnsure }: InitPlan,
+  { unpacks, imageMayDiffer }: InitPlan,
   programs: MountPrograms,
 ): PodContainer[] {
   const { initContainers = [] } = pod.spec;
@@ -73,7 +73,7 @@ export function initContainersFor(
   const own = initContainers.filter((each) => !isOurs(each));
   return [
     ...own.toSpliced(unpackPosition(own), 0, ...ifWanted(unpack, unpacks)),
-    ...ifWanted(check, imageIsUnsure || !inOwnImage),
+    ...ifWanted(check, imageMayDiffer || !inOwnImage),
   ];
 }
 

@@ -100,8 +100,8 @@ export function completeMount(pod: LabelledPod, mount: Mount, programs: MountPro
   const { spec } = withContainers(pod, (each) => mountedContainer(each, mount, sparkRoleOf(pod) === 'driver'));
   const unpacks = !spec.volumes?.find(({ name }) => name === VOLUME)?.image;
   // The image may change while a pod waits, and a label may name a revision that is not in the environment's history.
-  const imageIsUnsure = isHeld(pod) || environmentRefOf(pod)?.revision !== undefined;
-  const initContainers = initContainersFor({ ...pod, spec }, mount, { unpacks, imageIsUnsure }, programs);
+  const imageMayDiffer = isHeld(pod) || environmentRefOf(pod)?.revision !== undefined;
+  const initContainers = initContainersFor({ ...pod, spec }, mount, { unpacks, imageMayDiffer }, programs);
   if (initContainers.length > 0) spec.initContainers = initContainers;
   for (const name of (unpacks && mount.pullSecrets) || []) {
     const { imagePullSecrets = [] } = spec;

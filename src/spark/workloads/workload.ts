@@ -20,7 +20,7 @@ export type Workload = {
   | { whenLabelled: 'mounts' }
   /** sparkenv copies the label to the template of its pods, since its operator does not. */
   | { whenLabelled: 'forwards'; forwarder: Forwarder }
-  /** Its operator copies the label to objects of another row. It is never changed itself. */
+  /** Its operator copies the label to the applications that it creates, which sparkenv handles. It is never changed itself. */
   | { whenLabelled: 'inherited' }
   /** The label is in the template of its pods, at this path. It is never changed itself. */
   | { whenLabelled: 'templates'; templatePath: string[] }

@@ -49,7 +49,7 @@ test('an edit is verified, with the packages that it reused', async () => {
   ]);
 });
 
-test('a last revision that is damaged or gone costs only the time, and the upload mends it', async () => {
+test('a last revision that is damaged or gone costs only the time, and the upload fixes it', async () => {
   const gateway = await serveGateway();
   const last = await inPod(PROJECT, { gateway });
   const { digest, size } = last.layers[1];

@@ -361,7 +361,7 @@ describe('a second call', () => {
     },
   );
 
-  test('mends what a later webhook hid, and refuses its clash', async () => {
+  test('fixes what a later webhook hid, and refuses its clash', async () => {
     const pod = await stored(labelledPod(), at(A));
     pod.spec.containers[0].env.push({ name: 'SPARK_SUBMIT_OPTS', value: '-Dlate=1' });
     expect(optionsOf(await stored(pod, at(A)))).toMatchObject({
@@ -376,9 +376,9 @@ describe('a second call', () => {
     const lookUp = at(A, {}, { configMapKeys: async () => ['SPARK_SUBMIT_OPTS'] });
     const pod = await stored(labelledPod(), lookUp);
     pod.spec.containers[0].envFrom = [{ configMapRef: { name: 'options' } }];
-    const mended = await stored(pod, lookUp);
-    expect(optionsOf(mended)).toEqual({ secret: '1', ...optionsOf(pod) });
-    expect(await stored(mended, lookUp)).toEqual(mended);
+    const fixed = await stored(pod, lookUp);
+    expect(optionsOf(fixed)).toEqual({ secret: '1', ...optionsOf(pod) });
+    expect(await stored(fixed, lookUp)).toEqual(fixed);
   });
 
   test('at /mutate reveals nothing, and has the client try again', async () => {

@@ -43,7 +43,7 @@ async function sweepAt(hours, store, { environments = [], applications = [] }) {
     const items = path.endsWith('/pythonenvironments') ? environments : applications;
     return json({ items, metadata: { uid: 'cluster' } });
   });
-  const context = { client, store, ...capturedLog(), namespaces: [], kubeflowGroups: [], metrics: { stored() {} } };
+  const context = { client, store, ...capturedLog(), namespaces: [], kubeflowGroups: [] };
   const sweeper = new Sweeper(context, async () => {}, testSignal(), QUOTA);
   for (const hour of hours) await sweeper.sweep({ now: new Date(Date.now() + hour * 3_600_000), graceSeconds: 86_400 });
 }

@@ -32,7 +32,7 @@ export async function findSpark(wanted: string, onInstall: (what: string) => voi
     if (!existsSync(join(SPARK_HOME, 'bin', 'spark-submit'))) {
       throw new Failure(
         'SparkNotFound',
-        `SPARK_HOME is ${SPARK_HOME}, which has no bin/spark-submit. Mend or unset it.`,
+        `SPARK_HOME is ${SPARK_HOME}, which has no bin/spark-submit. Fix or unset it.`,
       );
     }
     await checkJava(8);
