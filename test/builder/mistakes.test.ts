@@ -247,6 +247,6 @@ test('an archive over 1 GiB is told its five largest packages', () => {
   });
   expect(sizeWarnings(2 ** 30, largestOf(packageSizes(wheels)))).toEqual([]);
   expect(sizeWarnings(1.5 * 2 ** 30, largestOf(packageSizes(wheels)))).toEqual([
-    expect.stringMatching(/1\.5 GiB.*every executor.*: p6 \(24\.\d KiB\), p5 .*, p4 .*, p3 .*, p2 \([^)]+\)\. /),
+    expect.stringMatching(/1\.5 GiB.*slows the start.*: p6 \(24\.\d KiB\), p5 .*, p4 .*, p3 .*, p2 \([^)]+\)\. /),
   ]);
 });

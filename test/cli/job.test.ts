@@ -128,6 +128,7 @@ test('prepare refuses a source that the Job was not started for', async () => {
 
 test('build names an image that has no Python', async () => {
   const pod = await container();
+  await runStep('prepare', pod);
   vi.stubEnv('PATH', newFolder());
   expect((await runStep('build', pod)).failure).toEqual({
     reason: 'PythonNotFound',

@@ -198,7 +198,7 @@ describe('another Python', () => {
     };
     const listOf = ({ url }) => standalone.downloads(new URL(url).origin);
     expect(await failure(down.url)).toMatch(/^IndexUnavailable: Python \S+ was not fetched/);
-    expect(await failure(saved(listOf(down)))).toMatch(/^IndexUnavailable: .*mirror is up/);
+    expect(await failure(saved(listOf(down)))).toMatch(/^IndexUnavailable: .*unless a mirror is set.*format: conda/);
     expect(await failure(saved(listOf(downloads).replace(/[0-9a-f]{64}/, '0'.repeat(64))))).toMatch(/^HashMismatch/);
   });
 });

@@ -27,8 +27,8 @@ async function checkOut(fields, { username, password } = credentials) {
   const work = newFolder();
   const { spec, files } = request({ source: { git: { url, secretRef: { name: 'git' }, ...fields } } });
   const env = { PATH: process.env.PATH, SPARKENV_GIT_username: username, SPARKENV_GIT_password: password };
-  const { inputs, commit } = await gatherSource(spec, files, work, env, () => {});
-  return { commit, asks: inputs.requirements[0].name, source: sourceFolder(work) };
+  const { inputs, provenance } = await gatherSource(spec, files, work, env, () => {});
+  return { commit: provenance.commit, asks: inputs.requirements[0].name, source: sourceFolder(work) };
 }
 
 test.each([
