@@ -36,7 +36,7 @@ function remedied({ packages, env }: Fields, message: string): Fields | undefine
   const variable = /Set (\w+) in spec\.env/.exec(message)?.[1] ?? '';
   const value = VARIABLES[variable];
   if (value && !env[variable]) return { packages, env: { ...env, [variable]: value } };
-  const added = /\b[Aa]dd ([\w-]+(?:<\d+)?)[.:,]/.exec(message)?.[1];
+  const added = /\b[Aa]dd `?([\w-]+(?:<\d+)?)`?[.:,]/.exec(message)?.[1];
   return added && !packages.includes(added) ? { packages: [...packages, added], env } : undefined;
 }
 

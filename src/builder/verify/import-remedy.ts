@@ -75,7 +75,7 @@ function missingModuleRemedy(
   const excluded = hasParent ? undefined : packageAmong(isSetuptools ? 'setuptools' : missing, spec.exclude ?? []);
   if (excluded) return excludedRemedy(excluded, spec);
   const dropped = DROPPED.get(missing);
-  if (dropped) return `Add ${dropped}: later versions have no ${missing}.`;
+  if (dropped) return `Newer versions of its package have no \`${missing}\`. Add \`${dropped}\`.`;
   if (isSetuptools) {
     // setuptools supplies distutils through a .pth file, which Python does not read in a zip.
     return `This Python has no ${missing}. Add setuptools${spec.format === 'pyfiles' ? ', and set format: venv' : ''}.`;

@@ -299,7 +299,7 @@ describe('a remedy works when it is followed', () => {
     wheel('setuptools', { version: '81.0', files: { 'pkg_resources/__init__.py': '' } });
     wheel('setuptools', { version: '82.0' });
     wheel('dated', { requires: ['setuptools'], files: { 'dated.py': 'import pkg_resources' } });
-    expect(await failure({ packages: ['dated'] })).toContain('Add setuptools<82');
+    expect(await failure({ packages: ['dated'] })).toContain('Add `setuptools<82`');
     expect(await warningsOf({ packages: ['dated', 'setuptools<82'] })).toEqual([]);
   });
 
