@@ -86,8 +86,7 @@ test('pyFiles, files and archives come from s3a:// too, once the submitter has t
   };
   const admitted = await send(namespace, ['create', '--dry-run=server'], application('listed', { deps }));
   const env = await submitterVariables(namespace);
-  const submit = (more = {}) =>
-    started('spark-submit', submitArguments(admitted, 'listed'), { env: { ...env, ...more } }).ended;
+  const submit = (more = {}) => started('spark-submit', submitArguments(admitted), { env: { ...env, ...more } }).ended;
 
   // This is the failure that admission warns of.
   expect((await submit()).stderr).toContain('Class org.apache.hadoop.fs.s3a.S3AFileSystem not found');

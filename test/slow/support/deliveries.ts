@@ -75,7 +75,7 @@ export async function resultBy(namespace: string, s3: S3, delivery: string, meth
     // The submitter needs S3A too, and the cluster's Spark operator lacks it.
     const admitted = await send(namespace, ['create', '--dry-run=server'], application);
     const env = { ...(await submitterVariables(namespace)), SPARK_DIST_CLASSPATH: s3aClassPath(s3aFolder) };
-    const { status, stderr } = await started('spark-submit', submitArguments(admitted, name), { env }).ended;
+    const { status, stderr } = await started('spark-submit', submitArguments(admitted), { env }).ended;
     expect(status, stderr).toBe(0);
   } else await apply(namespace, application);
   const driver = await waitUntil(

@@ -12,7 +12,7 @@ export function templateFile(submissionID: string, role: 'driver' | 'executor'):
   return join(STATE, 'spark', `${submissionID}-${role}.json`);
 }
 
-function roleSettings({ metadata, spec }: Application, name: 'driver' | 'executor', submissionID: string) {
+function roleSettings({ metadata, spec }: Application, name: 'driver' | 'executor', submissionID = '') {
   const role = spec[name] ?? {};
   const labels = {
     'sparkoperator.k8s.io/app-name': metadata.name,
@@ -31,13 +31,16 @@ function roleSettings({ metadata, spec }: Application, name: 'driver' | 'executo
     [`spark.kubernetes.${name}.podTemplateFile`]: role.template && templateFile(submissionID, name),
     [`spark.kubernetes.${name}.request.cores`]: role.coreRequest,
     [`spark.kubernetes.authenticate.${name}.serviceAccountName`]: role.serviceAccount,
-    ...prefixed(`spark.kubernetes.${name}.label`, labels),
+    ...prefixed(`spark.kubernetes.${name}.label`, submissionID ? labels : {}),
     ...prefixed(name === 'driver' ? 'spark.kubernetes.driverEnv' : 'spark.executorEnv', role.envVars),
   };
 }
 
-/** As with Kubeflow, a role's own fields beat `sparkConf`, and `deps` replaces the setting that it stands for. */
-export function submitArguments(application: Application, submissionID: string): string[] {
+/**
+ * As with Kubeflow, a role's own fields beat `sparkConf`, and `deps` replaces the setting that it stands for.
+ * Leave out the ID for an application that was never created: Kubeflow's webhook refuses pods that are labelled as its.
+ */
+export function submitArguments(application: Application, submissionID?: string): string[] {
   const { metadata, spec } = application;
   const settings = [
     {
