@@ -2,9 +2,9 @@
 import { cp, readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { parse } from 'yaml';
-import { pinnedTool } from '../../../src/builder/system/tools.ts';
 import { wheelhouse } from '../../support/wheels.ts';
 import { cached, ROOT } from './cache.ts';
+import { installConda } from './conda.ts';
 import { docker, withDocker } from './docker.ts';
 import { buildImages, IMAGES, PYTHON } from './images.ts';
 import { run } from './programs.ts';
@@ -16,13 +16,6 @@ export const NOTEBOOK_PYTHON = '3.13';
 const HUB = ['jupyterhub==5.5.0', 'jupyterhub-kubespawner==7.1.0', 'configurable-http-proxy==0.4.0'];
 const JUPYTER = ['jupyter-server', 'ipykernel', 'jupyterhub==5.5.0'];
 const CONNECT_CLIENT = ['pyspark-client==4.0.1', 'pandas<3'];
-
-const INSTALL_CONDA = `import asyncio, os, sys, rattler
-async def install(folder, *specs):
-    records = await rattler.solve(["conda-forge"], specs, virtual_packages=rattler.VirtualPackage.detect())
-    await rattler.install(records, folder, alternative_target_prefix="/opt/conda", show_progress=False)
-asyncio.run(install(*sys.argv[1:]))
-os._exit(0)`;
 
 function install(folder: string, requirements: string[]): Promise<string> {
   return run(['python3', '-m', 'pip', 'install', '--quiet', '--no-compile', '--target', folder, ...requirements]);
@@ -52,8 +45,7 @@ export async function notebookArchive(): Promise<string> {
   const texts = await Promise.all([ours, base].map((path) => readFile(path, 'utf8')));
   const folder = await cached('notebook-archive', [texts, JUPYTER, IMAGES.spark, NOTEBOOK_PYTHON], async (target) => {
     const context = join(target, 'context');
-    const env = { PYTHONPATH: await pinnedTool('rattler') };
-    await run(['python3', '-c', INSTALL_CONDA, join(context, 'conda'), `python=${NOTEBOOK_PYTHON}`, 'pip'], { env });
+    await installConda(join(context, 'conda'), [`python=${NOTEBOOK_PYTHON}`, 'pip'], '/opt/conda');
     const wheels = await wheelhouse(JUPYTER, [`--python-version=${NOTEBOOK_PYTHON}`]);
     await cp(wheels, join(context, 'wheels'), { recursive: true });
     await cp(ours, join(context, 'Dockerfile'));
