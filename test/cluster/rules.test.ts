@@ -87,6 +87,13 @@ test('a new environment does not reuse that revision, and a rebuild chooses arou
   expect(await lockOf(rebuilt)).toContain('vulture-1-');
 });
 
+test('a job that names the earlier revision is still warned', () => {
+  const job = shellApplication('pinned', 'birds');
+  job.metadata.labels['sparkenv.dev/revision'] = before[loose].artifact.revision;
+  expect(warningsOfApply(loose, job)).toContain(RULE);
+  expect(warningsOfApply(loose, shellApplication('fresh', 'birds'))).not.toContain(RULE);
+});
+
 test('a pin that breaks it stalls, with its line', async () => {
   await kubectl('-n', pinned, 'annotate', 'pyenv/birds', 'sparkenv.dev/rebuild=1');
   expect(condition(await untilReason(pinned, 'birds', 'NotAllowed'), 'Stalled').message).toContain(

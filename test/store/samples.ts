@@ -32,6 +32,7 @@ export function sampleRevision({
   layers = undefined,
   archive = joined(layers),
   lock = 'lock-version = "1.0"',
+  sbom = '{}',
   ...more
 } = {}) {
   const facts = {
@@ -44,7 +45,7 @@ export function sampleRevision({
   };
   const revision = revisionOf(facts.digest);
   const names = fileNames(revision, facts.format);
-  const bytes = { [names.archive]: archive, [names.lock]: Buffer.from(lock), [names.sbom]: Buffer.from('{}') };
+  const bytes = { [names.archive]: archive, [names.lock]: Buffer.from(lock), [names.sbom]: Buffer.from(sbom) };
   const manifest = { archive: facts, lock: contentOf(bytes[names.lock]), sbom: contentOf(bytes[names.sbom]) };
   if (layers) manifest.layers = layers.map(contentOf);
   const bytesOf = ({ name, digest }) =>

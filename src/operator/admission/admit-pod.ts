@@ -33,7 +33,7 @@ export interface AdmittedPod {
 
 /** Whether a pod can start now. `spec` is absent if the pod was handed its mount. With no `mount`, it cannot even wait. */
 export type PodReadiness = { spec?: Spec | undefined } & (
-  | { ready: true; mount: Mount; artifact: Artifact; warning?: string | undefined }
+  | { ready: true; mount: Mount; artifact: Artifact; warnings?: string[] }
   | { ready: false; mount?: Mount | undefined; reason: WaitReason; message: string }
 );
 
@@ -65,7 +65,7 @@ export async function admitPod(pod: LabelledPod, dryRun: boolean, lookUp: PodLoo
     const image = await imageFor(pod, found, lookUp);
     if (image && 'obstacle' in image) warnings.push(`using the init container, because ${image.obstacle}`);
     const named = await withConfigMapVariables(pod, found.mount, lookUp);
-    return { pod: mountInto(named, { ...found, image }, programs), warnings: warnings.concat(found.warning ?? []) };
+    return { pod: mountInto(named, { ...found, image }, programs), warnings: warnings.concat(found.warnings ?? []) };
   }
 
   const build =
@@ -105,7 +105,7 @@ export async function podReadiness(
     spec,
     artifact,
     mount: mountOf(wanted.environment, spec, artifact),
-    warning: readiness.warning,
+    warnings: readiness.warnings,
   };
 }
 

@@ -60,7 +60,7 @@ export async function admit({ incoming, old, dryRun }: ApplicationWrite, lookUp:
   if (readiness.ready && !staysHeld) {
     return {
       application: injectInto(written, readiness.environment),
-      warnings: warnings.concat(readiness.warning ?? []),
+      warnings: warnings.concat(readiness.warnings ?? []),
     };
   }
 

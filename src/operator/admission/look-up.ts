@@ -3,6 +3,7 @@ import type { V1CustomResourceDefinition } from '@kubernetes/client-node';
 import type { Artifact } from '../../api/artifact.ts';
 import { type PythonEnvironment, parseEnvironment } from '../../api/environment.ts';
 import { Failure } from '../../api/failure.ts';
+import { REVISION_LABEL } from '../../api/names.ts';
 import type { Client } from '../../kube/client.ts';
 import { CONFIG_MAPS, type KubeObject, type Resource } from '../../kube/resource.ts';
 import type { Application, EnvironmentRef } from '../../spark/application.ts';
@@ -10,6 +11,7 @@ import { workloadOf } from '../../spark/workloads/workloads.ts';
 import { type Origin, readOrigin } from '../applications/origin.ts';
 import { type CrowdedBuild, readCrowdedBuilds } from '../builds/room.ts';
 import type { OperatorContext } from '../context.ts';
+import { readBreaches } from '../environments/breaches.ts';
 import type { ImageVolume } from '../image-volumes/image-volumes.ts';
 import { isNews, reportLoss } from '../losses/report.ts';
 import { ENVIRONMENTS } from '../resources.ts';
@@ -44,14 +46,17 @@ export interface LookUp {
 type Clients = Pick<OperatorContext, 'client' | 'revisions'>;
 
 /** Gives the look-ups for one namespace. Concurrent admissions share their reads. */
-export function createLookUp(clients: Clients & Pick<OperatorContext, 'imageVolumes'>): (namespace: string) => LookUp {
+export function createLookUp(
+  clients: Clients & Pick<OperatorContext, 'imageVolumes' | 'config'>,
+): (namespace: string) => LookUp {
   const shared = sharedReads<Readiness>();
   const sharedArtifacts = sharedReads<Artifact | 'unknown' | undefined>();
   const sharedKeys = sharedReads<string[]>();
   const sharedBuilds = sharedReads<CrowdedBuild[]>();
   const canHold = holdSupport(clients.client);
   return (namespace) => ({
-    readiness: (wanted) => shared(JSON.stringify([namespace, wanted]), () => readReadiness(clients, namespace, wanted)),
+    readiness: (wanted) =>
+      shared(JSON.stringify([namespace, wanted]), () => readWithBreaches(clients, namespace, wanted)),
     canHold,
     artifact: (revision) =>
       sharedArtifacts(`${namespace}/${revision}`, () => readArtifact(clients, namespace, revision)),
@@ -63,6 +68,20 @@ export function createLookUp(clients: Clients & Pick<OperatorContext, 'imageVolu
     origin: (run, reason) => readOrigin(clients.client, namespace, run, reason),
     crowdedBuilds: () => sharedBuilds(namespace, () => readCrowdedBuilds(clients.client, namespace)),
   });
+}
+
+/** The status has only the current revision's breaches, so a named revision is checked against the rules here. */
+async function readWithBreaches(
+  clients: Clients & Pick<OperatorContext, 'config'>,
+  namespace: string,
+  wanted: EnvironmentRef,
+): Promise<Readiness> {
+  const remedy = `The job still gets it. Change the label \`${REVISION_LABEL}\` to a revision that obeys the rules.`;
+  const [readiness, breaches] = await Promise.all([
+    readReadiness(clients, namespace, wanted),
+    wanted.revision && orUnknown(readBreaches(namespace, wanted.revision, clients, remedy)),
+  ]);
+  return readiness.ready && breaches && breaches !== 'unknown' ? { ...readiness, warnings: [breaches] } : readiness;
 }
 
 /** Uses no cache, so that an edit earlier in the same `kubectl apply` is not mistaken for ready. */

@@ -31,7 +31,7 @@ export const STORE_UNAVAILABLE = { reason: 'StoreUnavailable', message: "sparken
 
 /** Whether an application can run now. If so, the environment's `status.artifact` is the one to give it. */
 export type Readiness =
-  | { ready: true; environment: PythonEnvironment; warning?: string }
+  | { ready: true; environment: PythonEnvironment; warnings?: string[] }
   | { ready: false; environment?: PythonEnvironment; reason: WaitReason; message: string };
 
 export function readinessOf(
@@ -63,8 +63,9 @@ export function readinessOf(
     const message = `the store has lost the archive of ${name}, which is being built again.`;
     return { ready: false, environment, reason: 'ArchiveLost', message };
   }
-  const warning = obstacle && `falling back to the last good revision, ${artifact.revision}: ${obstacle.message}`;
-  return { ready: true, environment: withArtifact(environment, artifact), warning: warning ?? status.breaches };
+  const fallback = obstacle && `falling back to the last good revision, ${artifact.revision}: ${obstacle.message}`;
+  const warnings = [fallback, status.breaches].filter((each) => each !== undefined);
+  return { ready: true, environment: withArtifact(environment, artifact), warnings };
 }
 
 /** Leaves room in an Event for a remedy. The environment's status has the whole message. */
