@@ -10,7 +10,7 @@ type JsonSchema = Record<string, unknown>;
 function makeStructural(node: JsonSchema): void {
   if (node.additionalProperties === false) delete node.additionalProperties;
   delete node.propertyNames;
-  // Its rule checks the same, and explains itself in words.
+  // The field's CEL rule makes the same check, and has a message that a person can read.
   if (node.pattern === DURATION.source) delete node.pattern;
   if (node['x-kubernetes-int-or-string']) node.anyOf = [{ type: 'integer' }, { type: 'string' }];
   if (node.maximum === Number.MAX_SAFE_INTEGER) delete node.maximum;
@@ -46,7 +46,7 @@ const COLUMNS = [
   { name: 'Python', type: 'string', jsonPath: '.status.artifact.python' },
   { name: 'Size', type: 'string', jsonPath: '.status.displaySize' },
   { name: 'Age', type: 'date', jsonPath: '.metadata.creationTimestamp' },
-  // It comes after Age, so that the older columns keep their places.
+  // The Warnings column comes after Age, so that the older columns keep their places.
   { name: 'Warnings', type: 'integer', jsonPath: '.status.displayWarnings' },
   { name: 'Revision', type: 'string', jsonPath: '.status.artifact.revision', priority: 1 },
   { name: 'Message', type: 'string', jsonPath: `${READY}.message`, priority: 1 },

@@ -10,7 +10,7 @@ import { GROUP } from './names.ts';
 export const FOLDERS_PATH = '/folders';
 /** It holds a token of the driver's service account. The API server's proxy drops `Authorization`. */
 export const FOLDER_TOKEN_HEADER = 'sparkenv-token';
-/** It is not a build's audience, so neither kind of token can do the other's work. */
+/** A build's token has another audience, so neither kind of token is accepted in place of the other. */
 export const FOLDER_TOKEN_AUDIENCE = `${GROUP}/folders`;
 
 /** The most that a folder's files may take. */

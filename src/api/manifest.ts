@@ -91,7 +91,7 @@ export function servedFilesOf(manifest: RevisionManifest): ServedFile[] {
   return [...files, ...notes, ...jarsOf(manifest)];
 }
 
-/** An archive that has no layers is its own. */
+/** An archive that has no layers counts as one layer. */
 export function layersOf(manifest: RevisionManifest): RevisionFile[] {
   const revision = revisionOf(manifest.archive.digest);
   return manifest.layers?.map((layer) => ({ ...layer, revision, name: LAYER_NAME })) ?? [fileOf(manifest, 'archive')];

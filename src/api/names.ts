@@ -23,7 +23,7 @@ export const BUILD_LABEL = `${GROUP}/build-of`;
 
 /** On an environment: any new value starts a fresh build. */
 export const REBUILD_ANNOTATION = `${GROUP}/rebuild`;
-/** On an environment: the time at which the operator deletes it. `sparkenv submit` moves it on while it uses one. */
+/** On an environment: the time at which the operator deletes it. Each `sparkenv submit` that uses it postpones that. */
 export const EXPIRY_ANNOTATION = `${GROUP}/expires`;
 /** On an application: the revision and settings that it was given. */
 export const PIN_ANNOTATION = `${GROUP}/pin`;

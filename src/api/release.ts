@@ -8,7 +8,7 @@ const REPOSITORY = '[a-z0-9-]+(([.][a-z0-9-]+)+(:[0-9]+)?|:[0-9]+)(/[a-z0-9]+(([
 const TAG = ':[A-Za-z0-9_][A-Za-z0-9_.-]*';
 const DIGEST = '@sha256:[0-9a-f]{64}';
 
-/** A rule explains itself in words, where a pattern would be quoted. */
+/** Uses a CEL rule, which has a message. The API server would only quote a pattern. */
 function matching(pattern: string, message: string): z.ZodString {
   const whole = `^${pattern}$`;
   const holds = (text: string): boolean => new RegExp(whole).test(text);

@@ -94,7 +94,7 @@ export async function buildArchive(
   const described = { ...facts, ...context.provenance, modules: checks.modules, libc: checks.libc };
   const sbom = formatSbom(described, wheels, installed, direct, conda, jars, data);
   // Only now are the jars known, and the packages that were built from folders.
-  const remedy = 'Name a version that the rule allows, in spec.jars for a jar, or remove whatever needs it.';
+  const remedy = 'Name a version that the rule allows, in `spec.jars` for a jar, or remove whatever needs it.';
   refuseBreaches(breachesOf(context.policy?.rules, packagesIn(sbom)), remedy);
   await writeFile(join(output, names.sbom), sbom);
   if (notes) await writeFile(join(output, notesName(revision)), notes);

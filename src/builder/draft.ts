@@ -34,7 +34,7 @@ export interface FinishedDraft {
   checks: Checks;
   /** The text of the notes, from which the next build can reuse the layers. */
   notes?: string | undefined;
-  /** Those of verification. */
+  /** The warnings that verification gave. */
   warnings: string[];
 }
 

@@ -17,7 +17,7 @@ export function lastBuildFolder(cache: string, projectPath: string): string {
 }
 
 /**
- * Nothing but a new build moves unpinned packages on this machine, so they are always resolved again.
+ * A local build has no refresh, so unpinned packages are always resolved again.
  * A build with no edit is a rebuild, and makes its data again.
  */
 export async function readLastBuild(

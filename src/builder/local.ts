@@ -166,13 +166,13 @@ async function withContext<Result>(
 ): Promise<Result> {
   if (spec.from) {
     const message =
-      'spec.from names a finished revision, which only a cluster copies. Give the environment that built it.';
+      '`spec.from` names a finished revision, which only a cluster copies. Give the environment that built it.';
     throw new Failure('InvalidSource', message);
   }
   if (spec.source?.upload) {
     throw new Failure(
       'InvalidSource',
-      "spec.source.upload is in a cluster's store. Give the project's folder instead.",
+      "`spec.source.upload` is in a cluster's store. Give the project's folder instead.",
     );
   }
   const { python, channel, projectPath, progress = () => {} } = options;
@@ -191,7 +191,7 @@ async function withContext<Result>(
     const given = options.sparkHome ?? process.env.SPARK_HOME;
     const sparkHome = (await options.findSpark?.(asked ?? DEFAULT_SPARK)) ?? given;
     const commands = python ? [python] : ['python3', 'python'];
-    const interpreter = await findInterpreter(commands, 'This machine', 'Install one, or give its path to --python.');
+    const interpreter = await findInterpreter(commands, 'This machine', 'Install one, or give its path to `--python`.');
     const sparkJars = await sparkJarsIn(sparkHome);
     const spark = versionsOf(sparkJars).spark ?? asked?.match(/\d+\.\d+(\.\d+)?/)?.[0] ?? DEFAULT_SPARK;
     const context: BuildContext = {

@@ -38,14 +38,14 @@ function explainError(error: Error & { code?: unknown }, server: string): Error 
   if (error instanceof ApiError) return explainApiError(error, server);
   if (typeof code !== 'string' && name !== 'TimeoutError') return error;
   const why = name === 'TimeoutError' ? 'it did not answer in time' : message.trim() || code;
-  return new Failure('ClusterNotFound', `Cannot reach ${server}: ${why}. Check KUBECONFIG and --context.`);
+  return new Failure('ClusterNotFound', `Cannot reach ${server}: ${why}. Check \`KUBECONFIG\` and \`--context\`.`);
 }
 
 function explainApiError({ status, message }: ApiError, server: string): Failure {
   if (status === 401) {
     return new Failure('CredentialsRefused', `${server} does not accept your credentials. Log in to it again.`);
   }
-  if (status === 403) return new Failure('CredentialsRefused', `${message}. Check -n, or ask for that permission.`);
+  if (status === 403) return new Failure('CredentialsRefused', `${message}. Check \`-n\`, or ask for that permission.`);
   return new Failure('ClusterNotFound', `${server}: ${message}`);
 }
 
@@ -62,11 +62,11 @@ export async function readEnvironment(client: Client, namespace: string, argumen
 
   const others = await client.list(ENVIRONMENTS, { namespace, metadataOnly: true }).catch((error) => {
     if (!hasStatus(error, 404)) return [];
-    const message = `${client.server} has no ${KIND} resource. Install sparkenv's chart there, or check --context.`;
+    const message = `${client.server} has no ${KIND} resource. Install sparkenv's chart there, or check \`--context\`.`;
     throw new Failure('ClusterNotFound', message);
   });
   const names = others.slice(0, 10).map(({ metadata }) => metadata?.name);
-  const hint = names.length > 0 ? `It has: ${names.join(', ')}.` : 'Check the name and -n.';
+  const hint = names.length > 0 ? `It has: ${names.join(', ')}.` : 'Check the name and `-n`.';
   throw new Failure('NotBuilt', `The namespace ${namespace} has no ${KIND} ${name}. ${hint}`);
 }
 

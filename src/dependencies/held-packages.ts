@@ -60,7 +60,7 @@ export function isWithin(held: HeldPackage, range: PackageRange): boolean {
   return isNamedBy(held, range) && allows([range.specifier.split(',').filter(Boolean)], version);
 }
 
-/** The names that pip may know a conda package by. Only an installed package tells its true one. */
+/** The names that pip may know a conda package by. The true name is known only once the package is installed. */
 export function pipNamesOf(condaName: string): string[] {
   const name = normalName(condaName);
   return [name, name.replace(/^(python|py)-|-(python|base|core)$/, '')];

@@ -114,7 +114,7 @@ function readPackage([position, entry]: [number, string]): Requirement[] {
   checkLimit('entries', lines.length, origin.file);
   return lines.map(({ text }) => {
     if (!text.startsWith('-')) return parseRequirementLine(text, origin);
-    throw invalidAt(origin, 'this is an option, not a package. Use spec.indexes, or a requirements file in source.');
+    throw invalidAt(origin, 'this is an option, not a package. Use `spec.indexes`, or a requirements file in source.');
   });
 }
 

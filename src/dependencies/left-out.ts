@@ -38,7 +38,7 @@ function unusedLocks(file: string, entry: string | undefined, files: SourceFiles
   if (unused.length === 0) return [];
   const [subject, object] = unused.length > 1 ? ['are', 'one'] : ['is', 'it'];
   const reason = entry ? `the packages come from ${entry}` : 'the source has scripts and names no file';
-  const remedy = `To use ${object}, name it in source.file, or give its path to sparkenv build.`;
+  const remedy = `To use ${object}, name it in \`source.file\`, or give its path to \`sparkenv build\`.`;
   return [`${unused.join(' and ')} ${subject} not used, because ${reason}. ${remedy}`];
 }
 
@@ -46,7 +46,7 @@ function unusedLocks(file: string, entry: string | undefined, files: SourceFiles
 function unlockedPixi(chosen: ChosenFile | undefined, files: SourceFiles): string[] {
   const [lock, manifest] = [beside(chosen?.file ?? '.', 'pixi.lock'), beside(chosen?.file ?? '.', 'pixi.toml')];
   if (files.has(lock)) return [];
-  const remedy = `Run \`pixi lock\`, and name ${lock} in source.file, or give its path to sparkenv build.`;
+  const remedy = `Run \`pixi lock\`, and name ${lock} in \`source.file\`, or give its path to \`sparkenv build\`.`;
   if (files.has(manifest)) return [`${manifest} is not used. ${remedy}`];
   const isPixi = chosen?.entry.endsWith('pyproject.toml') && hasPixiTable(chosen.entry, files);
   return isPixi ? [`${chosen?.entry}: the packages in [tool.pixi] are left out. ${remedy}`] : [];
@@ -60,7 +60,7 @@ function ownPackage(list: string, files: SourceFiles, inputs: ArchiveInputs): st
   if (!project?.install || inputs.requirements.some(({ name }) => name === project.name)) return [];
   return [
     `The project's own package${project.name ? `, ${project.name},` : ''} is left out, because ${list} does not list it. ` +
-      'To include it, set source.installProject to true, or pass --install-project. ' +
-      'To silence this, set it to false, or pass --no-install-project.',
+      'To include it, set `source.installProject` to true, or pass `--install-project`. ' +
+      'To silence this, set it to false, or pass `--no-install-project`.',
   ];
 }

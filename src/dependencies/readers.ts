@@ -162,7 +162,7 @@ export function readDependencies(source: Source, files: SourceFiles, suppliesPac
   if (isList && !reader.hasGroups && (source.extras?.length || source.groups?.length)) {
     throw new Failure(
       'InvalidSpec',
-      `${entry} has no extras or groups. Remove source.extras and source.groups, or set source.file to pyproject.toml.`,
+      `${entry} has no extras or groups. Remove \`source.extras\` and \`source.groups\`, or set \`source.file\` to pyproject.toml.`,
     );
   }
   return isList && !source.installProject ? found : { ...found, project: found.project ?? projectBeside(own, files) };
@@ -247,7 +247,10 @@ function isNotManifest(name: string, files: SourceFiles): boolean {
 function namedFile(file: string, files: SourceFiles): string {
   const path = sourcePath(file);
   if (path && files.has(path)) return path;
-  throw new Failure('InvalidSource', `source.file names ${file}, which is not in the source. ${describeFiles(files)}`);
+  throw new Failure(
+    'InvalidSource',
+    `\`source.file\` names ${file}, which is not in the source. ${describeFiles(files)}`,
+  );
 }
 
 function detectFile(source: Source, files: SourceFiles, suppliesPackages: boolean): string | undefined {

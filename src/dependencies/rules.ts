@@ -83,13 +83,13 @@ export function describeBreaches(breaches: Breach[], asked: { name: string; orig
   const sentences = breaches.slice(0, BREACHES_SHOWN).map(({ held, rule }) => {
     const origin = asked.find(({ name }) => name === held.name)?.origin;
     const where = origin ? `${describeOrigin(origin)}: ` : '';
-    return `${where}${held.name} ${held.version.slice(0, 64)} breaks the rule \`${rule.text}\` in the chart's build.${rule.list}.`;
+    return `${where}${held.name} ${held.version.slice(0, 64)} breaks the rule \`${rule.text}\` in the chart's \`build.${rule.list}\`.`;
   });
   const more = breaches.length - sentences.length;
   return [...sentences, ...(more > 0 ? [`So do ${more} more.`] : [])].join('\n');
 }
 
-export const RULE_CHANGE = `If the administrator changes the rule instead, set the annotation ${REBUILD_ANNOTATION}.`;
+export const RULE_CHANGE = `If the administrator changes the rule instead, set the annotation \`${REBUILD_ANNOTATION}\`.`;
 
 /** Throws a Failure if there is a breach. */
 export function refuseBreaches(breaches: Breach[], remedy: string, asked?: { name: string; origin: Origin }[]): void {

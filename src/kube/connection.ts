@@ -53,16 +53,19 @@ export class Connection {
     } catch (cause) {
       // Only the first line is kept. A YAML error goes on to quote the file, which holds credentials.
       const detail = String((cause as Error).message).split('\n')[0];
-      throw new Failure('ClusterNotFound', `Cannot read the kubeconfig: ${detail}. Check KUBECONFIG.`);
+      throw new Failure('ClusterNotFound', `Cannot read the kubeconfig: ${detail}. Check \`KUBECONFIG\`.`);
     }
     if (context) config.setCurrentContext(context);
     const cluster = config.getCurrentCluster();
     if (!cluster || (cluster.server === NO_CLUSTER && !cluster.skipTLSVerify)) {
       const missing = context ? `The kubeconfig has no context "${context}"` : 'No cluster is configured';
-      throw new Failure('ClusterNotFound', `${missing}. Check KUBECONFIG and \`kubectl config get-contexts\`.`);
+      throw new Failure('ClusterNotFound', `${missing}. Check \`KUBECONFIG\` and \`kubectl config get-contexts\`.`);
     }
     if (!URL.canParse(cluster.server)) {
-      throw new Failure('ClusterNotFound', `The server of the cluster "${cluster.name}" is no URL. Check KUBECONFIG.`);
+      throw new Failure(
+        'ClusterNotFound',
+        `The server of the cluster "${cluster.name}" is no URL. Check \`KUBECONFIG\`.`,
+      );
     }
     return new Connection(config, cluster, await credentials(config));
   }

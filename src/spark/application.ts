@@ -83,7 +83,7 @@ export function waitLabelOf({ metadata }: Labelled): boolean | undefined {
   if (value === 'true' || value === 'false') return value === 'true';
   throw new Failure(
     'InvalidSpec',
-    `the label ${WAIT_LABEL} is ${JSON.stringify(value)}. ` +
+    `the label \`${WAIT_LABEL}\` is ${JSON.stringify(value)}. ` +
       'Write "true" to hold the application until its environment is Ready, or "false" to have it refused until then.',
   );
 }

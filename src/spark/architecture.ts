@@ -73,7 +73,7 @@ export function buildTolerationsOf({ build }: Spec): string[] | undefined {
 function onAnotherCpu(pods: string, architecture: Architecture): string {
   return (
     `the environment is built for ${architecture}, but the nodes chosen for ${pods} have another CPU, where native code will not load. ` +
-    `Select nodes with ${ARCH_LABEL}: ${architecture}, or set the environment's spec.architecture`
+    `Select nodes with \`${ARCH_LABEL}: ${architecture}\`, or set the environment's \`spec.architecture\``
   );
 }
 

@@ -41,7 +41,7 @@ export function parseCommandLine(args: string[], { dropsPlacement = false } = {}
   const line: CommandLine = { options: [], conf: {}, arguments: [] };
   const rest = [...args];
   for (let arg = rest.shift(); arg !== undefined; arg = rest.shift()) {
-    if (arg === '-m' && rest.length === 0) throw new Failure('InvalidSpec', '-m needs the name of a module.');
+    if (arg === '-m' && rest.length === 0) throw new Failure('InvalidSpec', '`-m` needs the name of a module.');
     if (arg === '-m' || !arg.startsWith('-')) return { ...line, main: arg, arguments: rest };
     if (FLAGS.includes(arg)) {
       line.options.push(arg);

@@ -42,7 +42,7 @@ export function podWarnings(pod: LabelledPod, environment: Spec, artifact?: Arti
   if (!hasOwnPython && !environment.from && !isSameImage(image, environment.image)) {
     warnings.push(
       `the container ${name} runs in ${image}, but its environment was built for the Python of ${environment.image}. ` +
-        'If that is not at the same path there, set bundlePython: true on the environment',
+        'If that is not at the same path there, set `bundlePython: true` on the environment',
     );
   }
   return warnings;
@@ -52,7 +52,7 @@ export function podWarnings(pod: LabelledPod, environment: Spec, artifact?: Arti
 export function unmountedWarning(pod: LabelledPod): string {
   const alias = unpackedAliasOf(pod);
   return alias
-    ? `the pod is not mounted, because its PYSPARK_PYTHON is ./${alias}/bin/python, which only spark.archives puts there. ` +
+    ? `the pod is not mounted, because its \`PYSPARK_PYTHON\` is ./${alias}/bin/python, which only spark.archives puts there. ` +
         'To have it mounted, remove that variable, and any Spark setting that names the interpreter'
     : 'the pod is not mounted, because it was labelled after it was created, or before sparkenv was installed. Create it again';
 }

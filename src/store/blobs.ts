@@ -8,8 +8,8 @@ import { digestIn, fileKey } from './layout.ts';
 import { READ_BYTES, type Store } from './store.ts';
 
 /**
- * Hashing would double the cost of a download. So a file that had its digest is trusted for this long, unless it is
- * written to.
+ * Hashing would double the cost of a download. So a file whose digest was verified is trusted for this long, unless it
+ * is written to.
  */
 const TRUST_MS = 600_000;
 
@@ -19,7 +19,7 @@ export class BadFile extends Error {}
 export class Blobs {
   readonly #store: Store;
   readonly #log: Logger | undefined;
-  /** The version of each key that had its digest. All are forgotten together. */
+  /** The version of each key whose digest was verified. The whole map is cleared every TRUST_MS. */
   readonly #trusted = new Map<string, string>();
   #trustedUntil = 0;
 

@@ -78,7 +78,7 @@ function draftOf(base: RevisionManifest, request: FolderRequest, archiveBytes: n
   const layers = [...(base.layers ?? []), ...request.layers];
   const size = placeLayers(layers).at(-1)?.end ?? 0;
   if (layers.length > MAX_LAYERS || size > archiveBytes) {
-    const limit = size > archiveBytes ? "the chart's limits.archiveBytes" : `${MAX_LAYERS} layers`;
+    const limit = size > archiveBytes ? "the chart's `limits.archiveBytes`" : `${MAX_LAYERS} layers`;
     throw new UploadRejection('conflict', `the environment and the folder together exceed ${limit}`);
   }
   const unpackedSize = archive.unpackedSize + request.unpackedSize;

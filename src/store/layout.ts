@@ -115,7 +115,7 @@ export function layerKey(namespace: string, digest: string): string {
   return `${NAMESPACES}/${namespace}/layers/${digest.replace('sha256:', '')}`;
 }
 
-/** The same for the layer with this key. */
+/** An empty file with this key exists while a sweep is about to delete the layer. */
 export function retiredLayerKey(key: string): string {
   return `${key}.retired`;
 }

@@ -67,8 +67,8 @@ function overQuota(size: number, used: number, quota: number): Failure {
   const remedy =
     size > quota
       ? 'Ask for fewer packages.'
-      : `Free ${formatSize(used + size - quota)}: delete environments or lower their spec.historyLimit, and delete the applications, finished ones too, that use those revisions. The space comes back after the chart's sweep.gracePeriod and two sweep.interval (26 h by default).`;
-  const then = `Or have the chart's limits.namespaceBytes raised. Then set the annotation ${REBUILD_ANNOTATION} to a new value.`;
+      : `Free ${formatSize(used + size - quota)}: delete environments or lower their \`spec.historyLimit\`, and delete the applications, finished ones too, that use those revisions. The space comes back after the chart's \`sweep.gracePeriod\` and two \`sweep.interval\` (26 h by default).`;
+  const then = `Or have the chart's \`limits.namespaceBytes\` raised. Then set the annotation \`${REBUILD_ANNOTATION}\` to a new value.`;
   return new Failure('LimitExceeded', `${what} ${remedy} ${then}`);
 }
 

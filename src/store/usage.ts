@@ -27,7 +27,7 @@ export class UsageMeter {
     return new Map(this.#sizes);
   }
 
-  /** The same result, from a listing of only the namespaces that any replica has written to since. */
+  /** Gives the same result as a full listing, but lists only the namespaces that any replica has written to since. */
   async measureChanged(): Promise<Map<string, number>> {
     for await (const { key } of this.store.list(CHANGED)) {
       const namespace = changedNamespace(key);

@@ -35,7 +35,7 @@ test.each([
   ['pywin32', /^UnsatisfiableRequirement: requirements.txt line 1: .*only for Windows.*sys_platform/s],
   ['future', /^UnsatisfiableRequirement: requirements.txt line 1: .*3\.99/s],
   [`lib --hash=sha256:${'0'.repeat(64)}`, /^HashMismatch: requirements.txt line 1: lib-2.0-py3-none-any.whl/],
-  ['--require-hashes\nlib', /^HashMismatch: requirements.txt line 2: .*has no --hash/],
+  ['--require-hashes\nlib', /^HashMismatch: requirements.txt line 2: .*has no `--hash`/],
   ['lacking', /^ImportFailed: import lacking .*Add the package that has undeclared/],
   ['crashing', /^ImportFailed: import crashing .*SIGABRT/s],
   ['greedy', /^OutOfMemory: .*limits.memory/],

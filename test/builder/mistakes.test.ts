@@ -123,7 +123,7 @@ test.each([
   ['3.5.5', '3.12.1', 'pyarrow', 'pyarrow==20.0.0 setuptools==80.0'],
   ['3.5.5', '3.12.1', 'lib', 'lib==1.0'],
   ['4.0.1', '3.12.1', 'pyarrow', 'pyarrow==26.0.0'],
-  ['3.5.5', '3.12.1', `pyarrow==20.0.0 ${hash}`, 'pyarrow==20.0.0', /distutils.*Add setuptools/],
+  ['3.5.5', '3.12.1', `pyarrow==20.0.0 ${hash}`, 'pyarrow==20.0.0', /distutils.*Add `setuptools`/],
   ['4.1.0', '3.9.18', 'lib', 'lib==1.0', /needs Python 3\.10 or later, but this is 3\.9\.18/],
 ])('on Spark %s and Python %s, %j resolves to %s', async (spark, python, text, packages, warning) => {
   const found = await resolved(text, spark, {}, python);

@@ -15,6 +15,6 @@ test('real packages with native code give the same bytes with any cache, cold or
 test('pandas 2.1 with numpy 2 resolves, and fails verification with the remedy', async () => {
   const findLinks = [await wheelhouse(packages)];
   expect(await failureOf(build({ packages }, { noIndex: true, findLinks }))).toMatch(
-    /^ImportFailed: import pandas .*add numpy<2.*dtype size changed/s,
+    /^ImportFailed: import pandas .*add `numpy<2`.*dtype size changed/s,
   );
 });

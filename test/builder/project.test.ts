@@ -91,7 +91,7 @@ setuptools.setup(name="own", version="1", ext_modules=[setuptools.Extension("own
     'own.c': '',
   };
   expect(await failureOf(build(files, { installProject: true }))).toMatch(
-    /^PackageBuildFailed: .* It needs a compiler, absent-gcc\. Set spec\.build\.image/,
+    /^PackageBuildFailed: .* It needs a compiler, absent-gcc\. Set `spec\.build\.image`/,
   );
 });
 

@@ -13,7 +13,7 @@ const oneLine = (pattern) => ({
 });
 
 test.each([
-  ['forbids', ({ status }) => status(403, 'Forbidden'), 'it is Forbidden. Check -n'],
+  ['forbids', ({ status }) => status(403, 'Forbidden'), 'it is Forbidden. Check `-n`'],
   ['does not know the user', ({ status }) => status(401), 'Log in'],
   ['has no CRD', ({ response }) => response.writeHead(404).end('404 page not found'), "Install sparkenv's chart"],
   ['hangs up', ({ response }) => response.destroy(), 'Cannot reach https://127.0.0.1'],

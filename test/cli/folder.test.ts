@@ -88,10 +88,10 @@ test('an edit to the code changes only the last layer, and no layer has a passwo
 const PROJECT = { 'pyproject.toml': '[project]\nname = "shop"\nversion = "1"', 'job.py': '' };
 
 test.each([
-  ['no job', [], /Name the job after --/],
+  ['no job', [], /Name the job after `--`/],
   ['a job before the dashes', ['.', 'job.py'], /put -- before it/],
   ['a script that is not there', ['--', 'jbo.py'], /jbo\.py is no \.py file in/],
-  ['an ignored script', ['--', 'ignored.py'], /Add `!ignored\.py` to \.sparkenvignore/],
+  ['an ignored script', ['--', 'ignored.py'], /Add `!ignored\.py` to `\.sparkenvignore`/],
   ['a master', ['--', '--master', 'yarn', 'job.py'], /Remove --master/],
   ['a size that is none', ['--', '--driver-memory', 'lots', 'job.py'], /spark\.driver\.memory is "lots"/],
   ['a template of another kind', ['--template', 'service.yaml', '--', 'job.py'], /is a Service\. A template is/],

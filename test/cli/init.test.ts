@@ -83,7 +83,7 @@ test('a manifest holds neither itself nor an earlier one', async () => {
 });
 
 test.each([
-  [{ ...PACKAGE, 'conf/a.yaml': '' }, [], 0, /Left out.*conf\/.*name its job after --/],
+  [{ ...PACKAGE, 'conf/a.yaml': '' }, [], 0, /Left out.*conf\/.*name its job after `--`/],
   [
     { ...PACKAGE, 'model.bin': 'x'.repeat(2 ** 20) },
     ['--', 'shop'],
@@ -91,7 +91,7 @@ test.each([
     /model\.bin \(1\.0 MiB\).*--git.*\.sparkenvignore/,
   ],
   [PACKAGE, ['--git'], 1, /is in no git commit/],
-  [PACKAGE, ['--service-account', 'a'], 1, /needs a job after --/],
+  [PACKAGE, ['--service-account', 'a'], 1, /needs a job after `--`/],
   [{ ...PACKAGE, 'src/shop/big.csv': 'x'.repeat(2 ** 20) }, [], 1, /big\.csv \(1\.0 MiB\).*git.*--no-install-project/],
   [{ ...PACKAGE, 'src/shop/big.csv': 'x'.repeat(2 ** 20) }, ['--no-install-project'], 0, /^$/],
   [{ ...PACKAGE, 'src/shop/big.csv': 'x'.repeat(300_000) }, [], 0, /--server-side/],
@@ -99,7 +99,7 @@ test.each([
     { ...PACKAGE, 'pylock.toml': PYLOCK + '# padding\n'.repeat(100_000) },
     [],
     1,
-    /pylock\.toml \(.*--git to `sparkenv init`\.\n$/,
+    /pylock\.toml \(.*`--git` to `sparkenv init`\.\n$/,
   ],
   [
     { 'environment.yml': 'dependencies: [a]\nchannels: [https://channel.test/t/hunter2/a]' },

@@ -132,7 +132,7 @@ test('build names an image that has no Python', async () => {
   vi.stubEnv('PATH', newFolder());
   expect((await runStep('build', pod)).failure).toEqual({
     reason: 'PythonNotFound',
-    message: expect.stringMatching(/^The image spark:4.0.1 has no CPython.*Set spec.image/),
+    message: expect.stringMatching(/^The image spark:4.0.1 has no CPython.*Set `spec.image`/),
   });
 });
 

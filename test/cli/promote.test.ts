@@ -43,7 +43,7 @@ test('an earlier revision has its own Spark image, and one that was promoted goe
 });
 
 test('a revision that is not published says why', () => {
-  expect(() => promotionOf(staging({}, {}))).toThrow('Set spec.publish.repository');
+  expect(() => promotionOf(staging({}, {}))).toThrow('Set `spec.publish.repository`');
   const conditions = [{ type: 'Published', status: 'False', message: 'The registry is down.' }];
   expect(() => promotionOf(staging({ publish }, { conditions }))).toThrow('is not published. The registry is down.');
 });

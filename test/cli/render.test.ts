@@ -57,7 +57,7 @@ test.each([
   [yaml(environment(), application()), /no status.artifact for analytics, nor did the cluster give one/],
   [
     yaml(built, application({}, { labels: { ...application().metadata.labels, 'sparkenv.dev/wait': 'no' } })),
-    /report: the label sparkenv.dev\/wait is "no"/,
+    /report: the label `sparkenv.dev\/wait` is "no"/,
   ],
   ['a: [', /standard input: .* at line 1/],
   ['a: 1', /not a Kubernetes manifest/],

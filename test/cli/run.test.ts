@@ -215,7 +215,7 @@ tasks.foreach(lambda _: time.sleep(600))`;
 
 test.each([
   ['no Java', [QUICKSTART], { JAVA_HOME: '', PATH: '' }, 'Spark needs Java 17 or later, and there is none on the PATH'],
-  ['a wrong SPARK_HOME', [QUICKSTART], { SPARK_HOME: 'nowhere' }, 'SPARK_HOME is nowhere'],
+  ['a wrong SPARK_HOME', [QUICKSTART], { SPARK_HOME: 'nowhere' }, '`SPARK_HOME` is nowhere'],
   ['no application', [`${QUICKSTART}/1-environment.yaml`], {}, 'no SparkApplication with the label'],
   ['no environment', [`${QUICKSTART}/3-application.yaml`], {}, 'no PythonEnvironment named analytics'],
   ['another interpreter', [QUICKSTART, '--', '--conf', 'spark.pyspark.python=python3'], {}, 'Remove the setting'],

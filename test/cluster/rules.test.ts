@@ -23,7 +23,7 @@ import { digestAt, layerFiles, storeFolder } from './support/store.ts';
 import { warningsOfApply } from './support/templates.ts';
 
 const [loose, pinned] = await Promise.all(['loose', 'pinned'].map((name) => freshNamespace(name)));
-const RULE = "vulture 2 breaks the rule `vulture==2` in the chart's build.blockedPackages";
+const RULE = "vulture 2 breaks the rule `vulture==2` in the chart's `build.blockedPackages`";
 const before: Record<string, Json> = {};
 
 beforeAll(async () => {

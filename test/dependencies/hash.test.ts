@@ -67,7 +67,7 @@ test.each([
   [source({ '../job.py': '' }), 'plain relative path'],
   [source({ 'job.py/a': '' }), 'as a file and as a folder'],
   [{ source: { files: { 'reqs.txt': 'a' } } }, 'or environment.yml. Add one, or name the file. It has: reqs.txt.'],
-  [{ source: { files: FILES, file: 'gone.txt' } }, 'source.file names gone.txt'],
+  [{ source: { files: FILES, file: 'gone.txt' } }, '`source.file` names gone.txt'],
   [{ source: { files: FILES, file: 'job.py' } }, 'job.py has no block'],
   [{ source: { files: { 'a.md': '' }, file: 'a.md' } }, 'not a kind of file'],
   [{ source: { files: FILES, scripts: ['jobs/*'] } }, 'jobs/* matches no file'],

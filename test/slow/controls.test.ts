@@ -92,6 +92,6 @@ test('another architecture is another input, and asks for its own node', async (
 test('s3a delivery needs the S3 store', async () => {
   await apply(namespace, environment('direct', { packages: ['plover==1'], delivery: 's3a' }));
   expect((await untilReason(namespace, 'direct', 'InvalidSpec')).status.conditions[0].message).toContain(
-    'spec.delivery is s3a',
+    '`spec.delivery` is s3a',
   );
 });

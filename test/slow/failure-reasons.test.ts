@@ -37,7 +37,7 @@ describe.concurrent('a failure shows with its own reason and a remedy', () => {
       'Stalled',
       'OutOfStorage',
       { packages: ['sleeper>0'], build: { resources: { limits: { 'ephemeral-storage': '20Mi' } } } },
-      /ephemeral-storage in spec.build.resources/,
+      /ephemeral-storage in `spec.build.resources`/,
     ],
     ['Stalled', 'BuildTimedOut', { packages: ['sleeper'], build: { timeout: '15s' } }, /spec.build.timeout/],
     [

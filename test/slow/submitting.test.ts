@@ -158,8 +158,7 @@ describe.for(MOUNT_METHODS)('by %s', (method) => {
     const channel = await serveChannel({ folder: await condaChannel(), host: NODE_ADDRESS });
     onTestFinished(() => channel.close());
     await built('conda', { channels: [{ url: channel.url }] });
-    // Conda writes its path into its files, so it is never an image volume.
-    const [driver] = await logsOf(example('conda/application.yaml'), 'init container');
+    const [driver] = await logsOf(example('conda/application.yaml'), method);
     expect(driver).toMatch(
       new RegExp(`^executor hello from conda python=${MOUNT_PATH}/bin/\\S+ prefix=${MOUNT_PATH}$`, 'm'),
     );

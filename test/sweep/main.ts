@@ -33,7 +33,7 @@ function build(fields: Fields): Promise<{ ok: boolean; said: string }> {
 
 /** The fields after the message's remedy, unless it cannot be followed here or has been followed already. */
 function remedied({ packages, env }: Fields, message: string): Fields | undefined {
-  const variable = /Set (\w+) in spec\.env/.exec(message)?.[1] ?? '';
+  const variable = /Set `(\w+)` in `spec\.env`/.exec(message)?.[1] ?? '';
   const value = VARIABLES[variable];
   if (value && !env[variable]) return { packages, env: { ...env, [variable]: value } };
   const added = /\b[Aa]dd `?([\w-]+(?:<\d+)?)`?[.:,]/.exec(message)?.[1];

@@ -28,7 +28,10 @@ const COMPRESSOR = `
 
 type Block = Uint8Array<ArrayBuffer>;
 
-/** Ends a member. It is called when the reader has taken all output for what came before it, and none for what follows. */
+/**
+ * Ends a gzip member. It is called when the reader has taken all output for what came before it, and none for what
+ * follows.
+ */
 type Mark = () => void;
 
 /** Bytes to compress, the pieces of members that are compressed already, or a mark. */

@@ -37,6 +37,6 @@ export function sizeWarnings(size: number, largest: PackageSize[]): string[] {
   if (size <= LARGE_BYTES) return [];
   return [
     `The archive is ${formatSize(size)}, which slows the start of each pod that has to fetch it. ` +
-      `Its largest packages: ${largest.map(describeSize).join(', ')}. Remove what jobs do not import, or put it in the image, list it in spec.exclude and set spec.systemSitePackages.`,
+      `Its largest packages: ${largest.map(describeSize).join(', ')}. Remove what jobs do not import, or put it in the image, list it in \`spec.exclude\` and set \`spec.systemSitePackages\`.`,
   ];
 }

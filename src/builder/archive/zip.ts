@@ -36,6 +36,6 @@ export function refuseZip64(format: string, { entries = 0, bytes = 0 }, python: 
   throw new Failure(
     'UnsuitableFormat',
     `A ${format} archive is a zip, and this one would hold ${excess}. Python ${python.version} cannot import from ` +
-      `one with over ${MAX_ENTRIES} entries or 4 GiB (Zip64). Set format: venv, which has no such limit.`,
+      `one with over ${MAX_ENTRIES} entries or 4 GiB (Zip64). Set \`format: venv\`, which has no such limit.`,
   );
 }

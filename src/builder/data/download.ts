@@ -26,7 +26,10 @@ interface DownloadSetup {
   deadline: number;
 }
 
-/** The name decides, not the content: `.npz`, `.pt` and `.xlsx` files are zips too, and must stay whole. */
+/**
+ * The file's name decides whether it is unpacked, not its content: `.npz`, `.pt` and `.xlsx` files are zips too, and
+ * must stay whole.
+ */
 const ARCHIVE = /\.(zip|tar|tar\.(gz|bz2|xz)|tgz|tbz2|txz)$/i;
 const OTHER_ARCHIVE = /\.(tar\.\w+|7z|rar)$/i;
 /** As in `/download` or `/tarball/v1.2`. Such a file is unpacked if it turns out to be an archive. */

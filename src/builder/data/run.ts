@@ -81,7 +81,7 @@ function variablesFor(home: string): NodeJS.ProcessEnv {
     ...withPlainProxies(withoutVariables(process.env, NOT_INHERITED)),
     HOME: home,
     TMPDIR: home,
-    // These keep the build's time and chance out of the files.
+    // These keep timestamps and random hash seeds out of the files.
     PYTHONDONTWRITEBYTECODE: '1',
     PYTHONHASHSEED: '0',
     SOURCE_DATE_EPOCH: String(FILE_TIME.getTime() / 1000),

@@ -1,4 +1,6 @@
-/** The file from which python/activate.py sets each entry's `variable`. Only it knows where the archive lies. */
+/**
+ * The file from which python/activate.py sets each entry's `variable`. The archive's path is known only at run time.
+ */
 import type { DataEntry } from '../../api/data.ts';
 
 export const VARIABLES_FILE = 'data/.sparkenv-variables';

@@ -19,7 +19,7 @@ export function imageFoldersFor(own: Interpreter, { spec, target }: BuildContext
   if (minorVersion(own) === minorVersion(target)) return target.packageFolders;
   throw new Failure(
     'UnsuitableFormat',
-    `spec.systemSitePackages is set, but the image's packages are for Python ${target.version}, and the archive would ` +
+    `\`spec.systemSitePackages\` is set, but the image's packages are for Python ${target.version}, and the archive would ` +
       `have ${own.version}. Ask for Python 3.${minorVersion(target)}, or remove the field.`,
   );
 }

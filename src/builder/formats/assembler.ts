@@ -40,7 +40,10 @@ export interface Assembler extends Resolver {
   assemble(context: BuildContext): Promise<Assembly>;
 }
 
-/** An interpreter and its packages. The user's code is not in it, so nothing that is made from it depends on that. */
+/**
+ * An interpreter and its packages. It holds none of the user's code, so an edit of that code changes none of its
+ * layers.
+ */
 export interface Environment extends Installation {
   /** The context with the environment's own Python. */
   context: BuildContext;

@@ -12,7 +12,7 @@ export function checkWorkingDir({ spec, inputs }: Pick<BuildContext, 'spec' | 'i
   const { workingDir, data = [] } = spec;
   if (workingDir === undefined) return;
   if (isZip(spec)) {
-    const message = 'spec.workingDir is set, but Spark does not unpack the format pyfiles. Use the format venv.';
+    const message = '`spec.workingDir` is set, but Spark does not unpack the format pyfiles. Set `format: venv`.';
     throw new Failure('UnsuitableFormat', message);
   }
   const paths = [...inputs.scripts.map((name) => `scripts/${name}`), ...data.map(({ name }) => `data/${name}/`)];

@@ -104,5 +104,5 @@ async function writePex(wheels: FetchedPackage[], path: string, context: BuildCo
   const env = { ...bareVariables(home), PYTHONPATH, PEX_IGNORE_RCFILES: '1' };
   const { ok, stderr } = await runChild(interpreter.executable, args, { cwd: home, env });
   if (ok) return;
-  throw new Failure('BuildFailed', `pex could not pack these packages. Try format: venv.\n${lastLines(stderr)}`);
+  throw new Failure('BuildFailed', `pex could not pack these packages. Try \`format: venv\`.\n${lastLines(stderr)}`);
 }

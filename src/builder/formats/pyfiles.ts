@@ -78,7 +78,7 @@ function withScripts(packaged: ArchiveEntry[], loose: ArchiveEntry[]): ArchiveEn
     if (!hasSameContent(entry, entries.get(entry.name) ?? entry)) {
       throw new Failure(
         'InvalidSource',
-        `spec.source.scripts has ${entry.name}, and so has a package in the zip. Rename it, or leave it out.`,
+        `\`spec.source.scripts\` has ${entry.name}, and so has a package in the zip. Rename it, or leave it out.`,
       );
     }
     entries.set(entry.name, entry);
@@ -104,12 +104,12 @@ function refuseNative(native: ResolvedPackage[]): void {
   throw new Failure(
     'UnsuitableFormat',
     `Python cannot load native code from a pyfiles zip, and there is some in ${names}. ` +
-      'Set format: venv, or add to spec.exclude what the image already has.',
+      'Set `format: venv`, or add to `spec.exclude` what the image already has.',
   );
 }
 
 function pathWarnings(packages: ResolvedPackage[]): string[] {
   return packages
     .filter(({ name }) => OPEN_BY_PATH.has(name))
-    .map(({ name }) => `${name} opens its data files by path, which fails inside a pyfiles zip. Set format: venv.`);
+    .map(({ name }) => `${name} opens its data files by path, which fails inside a pyfiles zip. Set \`format: venv\`.`);
 }

@@ -67,7 +67,7 @@ export function buildRemedy(
       ? ['The image has musl, as Alpine does: its wheels may be only for an image with glibc.']
       : []),
     binary ? `Ask for ${binary} instead,` : `Choose a version that has a wheel for Python ${version},`,
-    'or set spec.build.image to an image with compilers and headers.',
+    'or set `spec.build.image` to an image with compilers and headers.',
     ...(conda ? [`Or take conda's build of it: ${conda}.`] : []),
   ].join(' ');
 }

@@ -34,7 +34,7 @@ export function coordinatesToResolve(
     const wrong = otherScala(text, versions);
     if (wrong) {
       const corrected = text.replace(`_${wrong}`, `_${versions.scala}`);
-      const remedy = `Write ${corrected}, or a release that has that suffix.`;
+      const remedy = `Write \`${corrected}\`, or a release that has that suffix.`;
       throw new Failure('InvalidSpec', `${field}: ${text} ${scalaFault(wrong, versions)}. ${remedy}`);
     }
     const own = supplied.find(
@@ -62,7 +62,7 @@ function releaseWarnings(coordinate: RequestedCoordinate, supplied: SuppliedArti
   if (!release || coordinate.version.startsWith(release)) return [];
   const matching = formatCoordinate({ ...coordinate, version: release });
   return [
-    `${coordinate.field}: ${formatCoordinate(coordinate)} may not work with Spark's ${own.artifact} ${own.version}. Write ${matching}.`,
+    `${coordinate.field}: ${formatCoordinate(coordinate)} may not work with Spark's ${own.artifact} ${own.version}. Write \`${matching}\`.`,
   ];
 }
 
@@ -90,7 +90,9 @@ export function chosenJars(resolution: Resolution, warn: Warn): ChosenJar[] {
   return modules.flatMap((module) => {
     const { group, artifact, version, licenses } = module;
     if (module.lacksPom) {
-      warn(`${formatCoordinate(module)} has no POM in its repository. If it needs other jars, add them to spec.jars.`);
+      warn(
+        `${formatCoordinate(module)} has no POM in its repository. If it needs other jars, add them to \`spec.jars\`.`,
+      );
     }
     const requires = modules.filter(({ callers }) => callers.includes(keyOf(module))).map(keyOf);
     const direct = requested.some((each) => keyOf(each) === keyOf(module));
@@ -127,7 +129,7 @@ function unresolved(module: ResolvedModule, resolution: Resolution): Failure {
     problems.find(([, url]) => url?.includes(`/${module.artifact}/${module.version}/`))?.[2] ?? module.error;
   if (error === undefined || error === 'not found') {
     const remedy = isDirect ? 'Check its spelling and version, or add' : 'Add';
-    const message = `${subject} is not in ${repositories}. ${remedy} the repository that has it to spec.repositories.`;
+    const message = `${subject} is not in ${repositories}. ${remedy} the repository that has it to \`spec.repositories\`.`;
     return new Failure('PackageNotFound', message);
   }
   const detail = error.replace(/https?:\/\/127\.0\.0\.1:\d+\/[\w-]+\/|file:\S+\/ivy-\w+\//g, '').slice(0, 600);

@@ -48,7 +48,7 @@ export async function defaultRepository(ivy: Ivy): Promise<string> {
   const { output } = await runIvy(ivy, '', [], ['-debug']);
   const url = /^\s*root: (https?:\S+)/m.exec(output)?.[1];
   if (url) return url;
-  throw new Failure('BuildFailed', `Ivy names no default repository. Set spec.repositories.\n${lastLines(output)}`);
+  throw new Failure('BuildFailed', `Ivy names no default repository. Set \`spec.repositories\`.\n${lastLines(output)}`);
 }
 
 function runIvy({ jar, java, work }: Ivy, root: string, elements: string[], flags: string[] = []): Promise<IvyResult> {
@@ -74,7 +74,7 @@ function runIvy({ jar, java, work }: Ivy, root: string, elements: string[], flag
     // A POM can put any variable into a request, so Ivy gets none that may hold a secret.
     const { stdout, stderr } = await runChild(java, args, { cwd, env: bareVariables(cwd) }).catch((cause: unknown) => {
       if (cause instanceof Failure) throw cause;
-      const message = `spec.jars needs Java, and ${java} does not start. Use an image that has it, or set JAVA_HOME.`;
+      const message = `\`spec.jars\` needs Java, and ${java} does not start. Use an image that has it, or set \`JAVA_HOME\`.`;
       throw new Failure('SparkNotFound', message, { cause });
     });
     const report = await readFile(join(cwd, 'cache', 'sparkenv-environment-default.xml'), 'utf8').catch(

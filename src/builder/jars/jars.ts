@@ -87,7 +87,9 @@ function zipWarnings({ name, modules = [] }: Jar): string[] {
   ];
 }
 
-/** Java finds a JDBC driver by its URL only on the class path. A connector names the driver that it depends on itself. */
+/**
+ * Java finds a JDBC driver by its URL only on the class path. A connector that depends on a driver loads it by name.
+ */
 function jdbcWarnings({ name, file, maven }: Jar): string[] {
   const drivers = maven?.direct === false ? [] : jdbcDrivers(file).filter((driver) => isNamedFor(name, driver));
   if (drivers.length === 0) return [];
@@ -118,7 +120,7 @@ function matching({ glob, field }: RequestedGlob, available: string[], versions:
     const remedy =
       folders.length > 0
         ? `They have: ${folders.slice(0, FOLDERS_NAMED).join(', ')}${folders.length > FOLDERS_NAMED ? ' and more' : ''}.`
-        : 'They have none. Add the package that has it, or write a Maven coordinate as group:artifact:version.';
+        : 'They have none. Add the package that has it, or write a Maven coordinate as `group:artifact:version`.';
     throw new Failure('InvalidSpec', `${field}: ${glob} matches no jar in the installed packages. ${remedy}`);
   }
   for (const path of paths) {
@@ -139,7 +141,7 @@ function checkNames(jars: Jar[]): void {
   if (jars.length > MAX_JARS) {
     throw new Failure(
       'LimitExceeded',
-      `spec.jars comes to ${jars.length} jars, and the limit is ${MAX_JARS}. Ask for fewer, or for a shaded jar that holds its dependencies.`,
+      `\`spec.jars\` comes to ${jars.length} jars, and the limit is ${MAX_JARS}. Ask for fewer, or for a shaded jar that holds its dependencies.`,
     );
   }
   const sourceOf = ({ maven, packaged }: Jar): string => maven?.path ?? packaged ?? '';

@@ -68,7 +68,7 @@ export async function resolveMavenJars(setup: MavenSetup): Promise<{ jars: Chose
   if (report === undefined) {
     throw new Failure(
       'BuildFailed',
-      `Ivy could not resolve spec.jars:\n${lastLines(output.replace(/^\s+at .*/gm, ''))}`,
+      `Ivy could not resolve \`spec.jars\`:\n${lastLines(output.replace(/^\s+at .*/gm, ''))}`,
     );
   }
   const resolution = {
@@ -89,8 +89,8 @@ function ivyOf({ sparkHome, javaHome, work }: MavenSetup, sparkJars: string[]): 
   }
   throw new Failure(
     'SparkNotFound',
-    `spec.jars is resolved by Spark's own Ivy, and ${sparkHome || 'SPARK_HOME'}/jars has none. ` +
-      "Set SPARK_HOME to Spark's folder: on a cluster, in spec.image.",
+    `\`spec.jars\` is resolved by Spark's own Ivy, and ${sparkHome || 'SPARK_HOME'}/jars has none. ` +
+      "Set `SPARK_HOME` to Spark's folder: on a cluster, in `spec.image`.",
   );
 }
 
@@ -99,7 +99,7 @@ async function fetchJar(jar: ChosenJar & { sha256?: string }, repositories: Repo
   const afresh = jar.sha256 ? ' Or ask for a rebuild, to resolve afresh.' : '';
   const found = await repositories.fetch(jar.path);
   if (!found) {
-    const remedy = `Add the repository that has it to spec.repositories.${afresh}`;
+    const remedy = `Add the repository that has it to \`spec.repositories\`.${afresh}`;
     throw new Failure(
       'PackageNotFound',
       `The jar of ${formatCoordinate(jar)} is not in ${repositories.names}. ${remedy}`,

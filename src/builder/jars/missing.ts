@@ -146,7 +146,8 @@ function globsFor(own: InstalledPackage | undefined, present: string[], spark: s
     return (!major || `${major}.${minor}` === spark) && (scalaSuffixOf(path) ?? scala) === scala;
   });
   const isPresent = (path: string): boolean => present.some((jar) => `_${stemOf(jar)}`.endsWith(`_${stemOf(path)}`));
-  // A package may bring common libraries too. That Spark has one of those proves nothing.
+  // A package may bring common libraries too. Finding one of those in Spark does not show that the package's own jar is
+  // there.
   const telling = fitting.filter((path) => /spark/i.test(posix.basename(path)));
   if (telling.length > 0 ? telling.some(isPresent) : fitting.some(isPresent)) return [];
   const isWhole = (folder: string): boolean =>

@@ -88,7 +88,10 @@ export class Repositories {
     const isJar = url.endsWith('.jar');
     if (isJar ? !start.includes('PK\x03\x04') && !start.startsWith('#!') : /^\s*<(!doctype )?html/i.test(start)) {
       const what = isJar ? 'is not a jar' : 'is a web page';
-      throw new Failure('IndexUnavailable', redact(`${url} ${what}. Check the repository's URL and its secretRef.`));
+      throw new Failure(
+        'IndexUnavailable',
+        redact(`${url} ${what}. Check the repository's URL and its \`secretRef\`.`),
+      );
     }
     if (!isJar) return;
     const declared = /\b[0-9a-f]{40}\b/i.exec((await this.#read(`${url}.sha1`, text)) ?? '')?.[0].toLowerCase();
@@ -109,7 +112,7 @@ export class Repositories {
       return await readUrl(url, { sources: { all: this.#locations }, inputs: { trustedHosts: [] } }, use);
     } catch (error) {
       if (error instanceof RequestError && (error.status === 404 || error.status === 410)) return undefined;
-      throw downloadFailure(error, url, "Check the username and password in the repository's secretRef, or add one.");
+      throw downloadFailure(error, url, "Check the username and password in the repository's `secretRef`, or add one.");
     }
   }
 }

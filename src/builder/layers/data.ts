@@ -54,7 +54,7 @@ export async function dataLayers(
   return { layers: folders.map(({ layer }) => layer), folders };
 }
 
-/** A package that is added cannot be one that an entry's code needed. Any that goes or changes may be. */
+/** An entry's code cannot have needed a package that is new. It may have needed one that was removed or changed. */
 function hasAllOf(earlier: Inventory, present: Inventory): boolean {
   const filesOf = ({ wheels, conda, jars }: Inventory): unknown[] => [
     ...wheels.map(({ vcs, subdirectory, sha256 }) => (vcs ? `${vcs.commit} ${subdirectory}` : sha256)),

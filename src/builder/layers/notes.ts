@@ -18,7 +18,7 @@ export const PackageNotes = z.object({
   askedOwn: z.array(
     z.object({ name: z.string(), broughtBy: z.object({ name: z.string(), isAlias: z.boolean() }).optional() }),
   ),
-  /** The `outlineKey` of the user's code that the rest is true for. */
+  /** The `outlineKey` of the user's code when these notes were written. */
   outline: z.string(),
   checks: z.object({ modules: Names, sideModules: Names, likelyModules: Names, needs: Needs }),
   /** The top-level modules of the packages, and of the standard library if the archive has it. */

@@ -40,7 +40,7 @@ export function reusedPackages(
     unpacking ??= unpack().catch(giveUp);
     return unpacking;
   };
-  // Verification will need them. The error reaches whoever asks next.
+  // Starts unpacking now, since verification will need the packages. An error is thrown to the next caller.
   if (draft.executor) root().catch(() => {});
 
   const buildCode = async (): Promise<Code> => {

@@ -42,7 +42,7 @@ export function packageLayers(contents: Contents, sitePackages: string, added: A
     ...pipOwners(contents, sitePackages),
   ];
   const owned = new Set(owners.flatMap(({ paths }) => paths));
-  // What no package owns is the interpreter's in a venv. In a conda prefix it describes all the packages.
+  // In a venv, files that no package owns belong to the interpreter. In a conda prefix they describe the packages.
   const interpreter = conda
     ? entriesOf(python.flatMap((each) => condaOwner(each).paths).filter((path) => !LAUNCHER.test(path)))
     : [...leaves.values()].filter((entry) => !owned.has(entry.name) && !isEmptyPackageFolder(entry, sitePackages));

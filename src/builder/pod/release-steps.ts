@@ -24,7 +24,7 @@ import { BUILT_FILE, type Container, copyTools, readRequest } from './steps.ts';
 import { filePath } from './upload.ts';
 
 const NO_IMPORTS =
-  'An earlier release of sparkenv built this revision, and it lists no imports to verify. Name its modules in spec.verify.imports.';
+  'An earlier release of sparkenv built this revision, and it lists no imports to verify. Name its modules in `spec.verify.imports`.';
 
 /** Leaves the revision of `spec.from` where the build step would leave its own, for the steps verify and upload. */
 export async function pullStep(container: Container): Promise<StepReport> {
@@ -121,7 +121,7 @@ async function registryFor(
     login: login
       ? `Check the login for ${host} in ${field} or of the pod's service account, and its rights.`
       : `No Secret in ${field} has a login for ${host}.${cloudFault} Make one with \`kubectl create secret docker-registry\`, and name it there.`,
-    authority: "Have the registry's authority added to the chart's build.caBundle.",
+    authority: "Have the registry's authority added to the chart's `build.caBundle`.",
   };
   return { env: own, secrets: login ? [login] : [], remedies };
 }

@@ -136,7 +136,7 @@ function cacheOf({ build }: BuildRequest['spec'], { cache, work }: Container['mo
 
 const VERSIONS_NOT_KEPT =
   "Unpinned packages were resolved afresh, because the source leaves no room for the last revision's lock in the " +
-  "build's ConfigMap of 1 MiB. To keep their versions through an edit, leave out large files or use spec.source.git.";
+  "build's ConfigMap of 1 MiB. To keep their versions through an edit, leave out large files or use `spec.source.git`.";
 
 /** Builds the archive. When it runs in the Spark image it verifies too, which saves the pod a container. */
 export async function buildStep(container: Container): Promise<StepReport> {

@@ -90,7 +90,7 @@ export async function pullRevision(pull: Pull, registry: Registry, progress: OnS
 function acceptable(release: Release | undefined, { image, architecture, archiveBytes }: Pull): Release {
   if (!release) {
     const remedy =
-      "Name an environment's `status.published`, or a copy of it that kept its digest. A Spark image goes in spec.image.";
+      "Name an environment's `status.published`, or a copy of it that kept its digest. A Spark image goes in `spec.image`.";
     throw new Failure('InvalidSource', `spec.from.image: sparkenv did not publish ${image}. ${remedy}`);
   }
   const { facts, layers, documents } = release;
@@ -100,7 +100,7 @@ function acceptable(release: Release | undefined, { image, architecture, archive
     const what = `${image} has ${formatSize(Math.max(size, documents.size))}, and the limit is ${formatSize(archiveBytes)}.`;
     throw new Failure(
       'LimitExceeded',
-      `${what} Publish a smaller revision, or have the chart's limits.archiveBytes raised.`,
+      `${what} Publish a smaller revision, or have the chart's \`limits.archiveBytes\` raised.`,
     );
   }
   if (layers.length > MAX_LAYERS) throw damaged(image, `it has more than ${MAX_LAYERS} layers`);

@@ -16,7 +16,7 @@ import type { Checks } from '../verify/checks.ts';
 import type { ExecutorSetup } from '../verify/executor.ts';
 import { type ArchiveToVerify, verifyArchive } from '../verify/verify.ts';
 
-const SAME_IMAGE = 'Set spec.image to the image that it was built in';
+const SAME_IMAGE = 'Set `spec.image` to the image that it was built in';
 
 /** The imports that the revision's build needed to succeed, and those of this spec. `libc` is the build's. */
 export function checksOfRelease({ platform }: ArchiveFacts, { modules = [], libc }: About, { verify }: Spec): Checks {

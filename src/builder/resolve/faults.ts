@@ -37,7 +37,7 @@ export function refusePathsOutsideSource(context: Subject): void {
     .map(({ name, url = '', origin }) => ({ label: name || url, origin }));
   const message = [
     'A path outside the source is not there when the environment is built. Copy the package into the source, or name one in an index. ' +
-      `If pip freeze wrote the paths, as it does inside conda, write the file again with: ${FREEZE_AGAIN}`,
+      `If \`pip freeze\` wrote the paths, as it does inside conda, write the file again with \`${FREEZE_AGAIN}\`.`,
     ...(lines.length > 0 ? [`They are on ${describeLines(lines)}.`] : []),
     ...new Set(otherSystemFaults(foreign, context).map((fault) => fault.message)),
   ];
@@ -125,7 +125,7 @@ function otherSystemFault(
   const asked = requirements.find((each) => each.origin === origin);
   const line = asked ? formatRequirement({ ...asked, url: undefined, marker: undefined }) : name;
   const remedy = locked
-    ? `Lock again for Linux, or list ${name} in spec.exclude.`
+    ? `Lock again for Linux, or list ${name} in \`spec.exclude\`.`
     : `Remove it, or write: ${line}; sys_platform == "${system}"`;
   return {
     reason: 'UnsatisfiableRequirement',

@@ -28,8 +28,8 @@ export async function packagesFor(context: BuildContext): Promise<ResolvedPackag
 
 function noPackagesWarning({ excluded }: Resolution): string {
   const names = [...new Set(excluded.map(({ name }) => name))].sort().join(', ');
-  const reason = names && `, since spec.exclude leaves out ${names}`;
-  return `The environment has no packages${reason}. If it needs some, check source.file, source.extras and source.groups.`;
+  const reason = names && `, since \`spec.exclude\` leaves out ${names}`;
+  return `The environment has no packages${reason}. If it needs some, check \`source.file\`, \`source.extras\` and \`source.groups\`.`;
 }
 
 /** The excluded packages whose version is known, such as the ones that conda installed. */

@@ -29,7 +29,7 @@ export async function withReleaseAge(
     if (undated.size > before) continue;
     if (before > 0)
       warn(
-        "Some packages are not held to the chart's build.minimumReleaseAge, because their index gives no upload dates.",
+        "Some packages are not held to the chart's `build.minimumReleaseAge`, because their index gives no upload dates.",
       );
     return result;
   }

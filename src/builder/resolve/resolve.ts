@@ -95,7 +95,7 @@ async function withChosenFile(resolved: PylockPackage, context: BuildContext): P
   if (directory || vcs) {
     throw new Failure(
       'InvalidSource',
-      `A package asks for ${name} from a ${vcs ? 'repository' : 'folder'} that your dependency file does not name. Add that line to it, or to spec.packages.`,
+      `A package asks for ${name} from a ${vcs ? 'repository' : 'folder'} that your dependency file does not name. Add that line to it, or to \`spec.packages\`.`,
     );
   }
   const allowed = allowedHashes(inputs, { name, version });
@@ -111,6 +111,6 @@ function checkPython({ inputs: { requiresPython }, interpreter: { version } }: B
   throw new Failure(
     'UnsatisfiableRequirement',
     `${describeOrigin(requiresPython.origin)}: this needs Python ${requiresPython.specifier}, and the build has ${version}. ` +
-      'Set spec.python (or --python) to a version in that range, use another image, or widen the range.',
+      'Set `spec.python` (or `--python`) to a version in that range, use another image, or widen the range.',
   );
 }

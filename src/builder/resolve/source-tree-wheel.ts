@@ -37,7 +37,7 @@ async function wheelFromTree(place: DirectReference, label: string, context: Bui
   if (isFirstBuild && version === UNKNOWN_VERSION && lacksVersion(tree)) {
     context.warn(
       `${built.name} takes its version from git, and no tag was found, so it is ${version}. Tag a commit, such as ` +
-        'v1.0.0, and use source.git, or run sparkenv in a clone that has the tag.',
+        'v1.0.0, and use `source.git`, or run sparkenv in a clone that has the tag.',
     );
   }
   const { repository, subdirectory, path } = place;
@@ -80,8 +80,8 @@ export async function projectWheel(
     const buildOutput = error.message.replace(/^.*\n/, '');
     const missing = missingTool(buildOutput);
     const remedy = missing
-      ? `${missing} Set spec.build.image to an image with compilers and headers.`
-      : 'Fix it, or set source.installProject to false for its dependencies alone.';
+      ? `${missing} Set \`spec.build.image\` to an image with compilers and headers.`
+      : 'Fix it, or set `source.installProject` to false for its dependencies alone.';
     const tree = (await treeOf(project, context.work)) ?? '';
     const cause = gitRemedy(await readFile(join(tree, 'setup.py'), 'utf8').catch(() => ''));
     throw new Failure(error.reason, `The project's own package did not build.${cause} ${remedy}\n${buildOutput}`);

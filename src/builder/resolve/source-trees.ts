@@ -44,7 +44,7 @@ export async function prepareTrees({ spec, inputs, work }: BuildContext): Promis
       const checkout = (await checkoutOf(repository, work)).folder;
       const folder = join(checkout, subdirectory);
       if (!isProject('.', new FolderFiles(folder))) {
-        const message = `${repository.url} has no pyproject.toml or setup.py in "${subdirectory || '.'}". Name the project's folder with #subdirectory=.`;
+        const message = `${repository.url} has no pyproject.toml or setup.py in "${subdirectory || '.'}". Name the project's folder with \`#subdirectory=\`.`;
         throw invalidAt(repository.origin, message);
       }
       await supplyVersion(folder, pinned || repository.ref, checkout);

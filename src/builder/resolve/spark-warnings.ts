@@ -25,11 +25,11 @@ export function sparkWarnings(
   });
   if (minorVersion(python) < oldestPython(spark)) {
     warnings.push(
-      `Spark ${spark} needs Python 3.${oldestPython(spark)} or later, but this is ${python.version}. Set spec.python, or use another image.`,
+      `Spark ${spark} needs Python 3.${oldestPython(spark)} or later, but this is ${python.version}. Set \`spec.python\`, or use another image.`,
     );
   }
   if (lacksDistutils(spark, python, packages)) {
-    warnings.push(`Spark ${spark} imports distutils, which Python ${python.version} lacks. Add setuptools.`);
+    warnings.push(`Spark ${spark} imports distutils, which Python ${python.version} lacks. Add \`setuptools\`.`);
   }
   return warnings;
 }

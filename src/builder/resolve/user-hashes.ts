@@ -51,6 +51,6 @@ export async function checkUserHashes(locked: ResolvedPackage, path: string, { i
   const fault =
     allowed.length > 0
       ? `${fileName} has none of the listed hashes. If you trust the file, generate the hashes again.`
-      : `--require-hashes is set, but ${name}==${version} has no --hash. List it with one.`;
+      : `\`--require-hashes\` is set, but ${name}==${version} has no \`--hash\`. List it with one.`;
   throw new Failure('HashMismatch', origin ? `${describeOrigin(origin)}: ${fault}` : fault);
 }

@@ -38,7 +38,7 @@ export class RequirementFailure extends Failure {
   }
 }
 
-export const CHECK_CREDENTIALS = "Check the username and password in the index's secretRef, or add one.";
+export const CHECK_CREDENTIALS = "Check the username and password in the index's `secretRef`, or add one.";
 export const CHECK_NETWORK = 'Check the URL, and that the build can reach it: proxy, certificates, network policy.';
 
 /**
@@ -115,7 +115,7 @@ function firstIndexMessage(name: string, output: string): string {
   return (
     `${first} has ${name}, but no version of it that fits. The first index that has a package supplies it, so that ` +
     `no one can replace yours by publishing its name elsewhere: ${later} was not asked. Choose a version that the ` +
-    'first has, or reorder them. If you trust them all, set spec.indexStrategy: BestMatch (--index-strategy BestMatch).\n' +
+    'first has, or reorder them. If you trust them all, set `spec.indexStrategy: BestMatch` (`--index-strategy BestMatch`).\n' +
     output.replace(/^hint: .*subsequent index.*\n?/gm, '')
   ).trim();
 }
@@ -138,19 +138,19 @@ function incompatibilityMessage(
 ): string {
   const system = onlySystemIn(output);
   if (system)
-    return `a package exists only for ${SYSTEMS[system]}. Remove the line, or add ; sys_platform == "${system}".`;
+    return `a package exists only for ${SYSTEMS[system]}. Remove the line, or add \`; sys_platform == "${system}"\` to it.`;
   const glibcs = platformsIn(output).flatMap(
     (tag) => new RegExp(`^manylinux_2_(\\d+)_${machine}$`).exec(tag)?.[1] ?? [],
   );
   if (glibcs.length > 0 && libc.startsWith('glibc')) {
     const needed = Math.min(...glibcs.map(Number));
-    return `a wheel needs glibc 2.${needed}, and here is ${libc}. Choose an older version of it, or a newer spec.image.`;
+    return `a wheel needs glibc 2.${needed}, and here is ${libc}. Choose an older version of it, or a newer \`spec.image\`.`;
   }
   if (
     libc.startsWith('musl') &&
     platformsIn(output).some((tag) => tag.startsWith('manylinux') && tag.endsWith(machine))
   ) {
-    return 'a package has wheels only for glibc, and the image has musl, as Alpine does. Use a spec.image with glibc.';
+    return 'a package has wheels only for glibc, and the image has musl, as Alpine does. Use a `spec.image` with glibc.';
   }
   return `nothing that is asked for fits Python ${version} on ${machine}. Choose another version, or another Python.`;
 }
@@ -187,7 +187,7 @@ function settingsHint(output: string, { pins = [], unusedIndexes = [] }: Archive
     .slice(0, 3)
     .map(({ url, origin }) => `${url}${origin ? ` (${describeOrigin(origin)})` : ''}`);
   if (unused.length === 0) return '';
-  return `\nFor packages that have hashes, ${unused.join(', ')} is searched only if spec.indexes (--index) lists it.`;
+  return `\nFor packages that have hashes, ${unused.join(', ')} is searched only if \`spec.indexes\` (\`--index\`) lists it.`;
 }
 
 function explanation(stderr: string): string {

@@ -16,7 +16,7 @@ import { RequirementFailure } from './uv-failure.ts';
 
 type Resolve = (context: BuildContext) => Promise<PylockPackage[]>;
 
-/** Each costs one run of the resolver. */
+/** Each detour around a rule costs one run of the resolver. */
 export const MAX_DETOURS = 50;
 
 export async function withinRules(resolve: Resolve, context: BuildContext): Promise<PylockPackage[]> {
@@ -48,7 +48,7 @@ async function explain(error: unknown, resolve: Resolve, rules: Rules, context: 
   const free = await resolve({ ...trial, policy: policy && { ...policy, rules: undefined } }).catch(() => undefined);
   if (free) refuse(breachesIn(free, rules, context), context);
   if (free && rules.minimumReleaseAge) {
-    const rule = `the chart's build.minimumReleaseAge of ${rules.minimumReleaseAge}`;
+    const rule = `the chart's \`build.minimumReleaseAge\` of ${rules.minimumReleaseAge}`;
     const names = error.blamed.map(({ name }) => name).join(', ') || 'the requirements';
     const message = `a release that is needed for ${names} is newer than ${rule} allows. Choose an older version, or wait and then ask for a rebuild.`;
     throw new RequirementFailure('NotAllowed', message, error.blamed);
@@ -59,7 +59,7 @@ async function explain(error: unknown, resolve: Resolve, rules: Rules, context: 
     words.some((word) => word === name),
   );
   if (named.length > 0)
-    error.message += `\nThe chart's build.constraints or build.blockedPackages bound ${named.join(', ')}. ${RULE_CHANGE}`;
+    error.message += `\nThe chart's \`build.constraints\` or \`build.blockedPackages\` bound ${named.join(', ')}. ${RULE_CHANGE}`;
   throw error;
 }
 

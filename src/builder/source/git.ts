@@ -117,13 +117,13 @@ function repositoryFailure(stderr: string, { url, ref, origin }: Repository): Fa
   if (/Authentication failed|could not read (Username|Password)|Permission denied \(|error: 40[13]/.test(stderr)) {
     return failure(
       'CredentialsRefused',
-      `${url} refused the build's credentials. Check source.git.secretRef, or add one.`,
+      `${url} refused the build's credentials. Check \`source.git.secretRef\`, or add one.`,
     );
   }
   if (/Host key verification failed/.test(stderr)) {
     return failure(
       'CredentialsRefused',
-      `the host key of ${url} is not known. Put what ssh-keyscan prints in the Secret's known_hosts.`,
+      `the host key of ${url} is not known. Put what \`ssh-keyscan\` prints in the Secret's \`known_hosts\`.`,
     );
   }
   // This reason is retried, because the ref may be pushed a moment after the manifest is applied.

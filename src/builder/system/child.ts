@@ -98,7 +98,7 @@ export function withoutVariables(env: NodeJS.ProcessEnv, names: RegExp): NodeJS.
 export function outOfMemory(what: string): Failure {
   return new Failure(
     'OutOfMemory',
-    `${what} was killed, which means that memory ran out. Give the build more: on a cluster, raise spec.build.resources.limits.memory.`,
+    `${what} was killed, which means that memory ran out. Give the build more: on a cluster, raise \`spec.build.resources.limits.memory\`.`,
   );
 }
 

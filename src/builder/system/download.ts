@@ -147,7 +147,7 @@ function httpProxyUrl({ name, url }: ProxyServer): string {
   if (/^https?:/.test(name)) return url;
   throw new Failure(
     'IndexUnavailable',
-    `Packages cannot be fetched through the proxy ${name}. Set HTTPS_PROXY and HTTP_PROXY to an HTTP proxy.`,
+    `Packages cannot be fetched through the proxy ${name}. Set \`HTTPS_PROXY\` and \`HTTP_PROXY\` to an HTTP proxy.`,
   );
 }
 

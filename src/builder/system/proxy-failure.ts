@@ -12,7 +12,7 @@ interface Diagnosis {
   message(proxy: string, url: URL): string;
 }
 
-const PROXY_SETTINGS = "HTTPS_PROXY or HTTP_PROXY (on a cluster, the chart's build.proxy)";
+const PROXY_SETTINGS = "`HTTPS_PROXY` or `HTTP_PROXY` (on a cluster, the chart's `build.proxy`)";
 
 const DIAGNOSES: Diagnosis[] = [
   {
@@ -36,12 +36,12 @@ const DIAGNOSES: Diagnosis[] = [
     onlyPlainHttp: true,
     message: (proxy, url) =>
       `The proxy ${proxy} answered 403 for ${url.host}. ${allowOrBypass(url)} ` +
-      "Over plain HTTP the answer may also be the server's: if the proxy allows it, check the login in its secretRef.",
+      "Over plain HTTP the answer may also be the server's: if the proxy allows it, check the login in its `secretRef`.",
   },
 ];
 
 function allowOrBypass({ hostname }: URL): string {
-  return `Have the proxy allow it, or add ${hostname.replace(/[[\]]/g, '')} to NO_PROXY (on a cluster, the chart's build.proxy.noProxy).`;
+  return `Have the proxy allow it, or add ${hostname.replace(/[[\]]/g, '')} to \`NO_PROXY\` (on a cluster, the chart's \`build.proxy.noProxy\`).`;
 }
 
 export function isDownloadFailure({ reason }: Failure): boolean {

@@ -50,7 +50,7 @@ function parseProxy(value: string, variable: string): ProxyServer {
   if (!URL.canParse(text) || /:\/\/.*[/?#\\].*@/.test(text)) {
     throw new Failure(
       'IndexUnavailable',
-      `${variable} (on a cluster, the chart's build.proxy) is not a proxy's address. ` +
+      `${variable} (on a cluster, the chart's \`build.proxy\`) is not a proxy's address. ` +
         'Write http://host:port or http://user:password@host:port, with the password percent-encoded.',
     );
   }

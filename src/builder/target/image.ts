@@ -21,7 +21,11 @@ export function sparkHomeOf(env: NodeJS.ProcessEnv): string {
 /** Examines the image that this process runs in. `field` is the field of the spec that names the image. */
 export async function inspectImage(image: string, field: string, env: NodeJS.ProcessEnv): Promise<ImageRuntime> {
   const commands = [env.PYSPARK_PYTHON || 'python3', 'python3', 'python'];
-  const interpreter = await findInterpreter(commands, `The image ${image}`, `Set ${field} to an image with Python.`);
+  const interpreter = await findInterpreter(
+    commands,
+    `The image ${image}`,
+    `Set \`${field}\` to an image with Python.`,
+  );
   const sparkJars = await sparkJarsIn(sparkHomeOf(env));
   const imageClassPath = await findImageClassPath(image, env);
   return { interpreter, spark: versionsOf(sparkJars).spark, sparkJars, imageClassPath };
@@ -43,7 +47,7 @@ export async function findBuildRuntimes(
     throw new Failure(
       'PythonNotFound',
       `${image} has Python ${own.interpreter.version}, but ${spec.image} has ${target.version}. ` +
-        'Make spec.build.image from the Spark image, adding compilers.',
+        'Make `spec.build.image` from the Spark image, adding compilers.',
     );
   }
   return { interpreter: own.interpreter, target, ...ofSpark };

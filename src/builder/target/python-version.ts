@@ -26,13 +26,13 @@ export function refuseAnotherPython({ spec, target }: Pythons): void {
   if (spec.bundlePython) {
     throw new Failure(
       'UnsuitableFormat',
-      `spec.bundlePython is set, but a ${spec.format} archive holds no interpreter. Remove the field, or set format: venv.`,
+      `\`spec.bundlePython\` is set, but a ${spec.format} archive holds no interpreter. Remove the field, or set \`format: venv\`.`,
     );
   }
   if (!wantsAnotherPython({ spec, target })) return;
   throw new Failure(
     'UnsuitableFormat',
-    `spec.python is ${spec.python}, but a ${spec.format} archive holds no interpreter, and would run on Python ` +
-      `${target.version}. Remove spec.python, or set format: venv, which bundles one.`,
+    `\`spec.python\` is ${spec.python}, but a ${spec.format} archive holds no interpreter, and would run on Python ` +
+      `${target.version}. Remove \`spec.python\`, or set \`format: venv\`, which bundles one.`,
   );
 }

@@ -28,7 +28,7 @@ export function failOrWarn(failed: FailedImport[], checks: Checks, spec: Spec, h
   const isSparks = (name = ''): boolean => SPARK_PACKAGES.includes(name);
   const unverified = main.map((each) => {
     const name = leftToImage(each);
-    const why = isSparks(name) ? 'and no Spark is here to supply it' : 'which is in spec.exclude';
+    const why = isSparks(name) ? 'and no Spark is here to supply it' : 'which is in `spec.exclude`';
     return `import ${each.target} was not verified: it needs ${name}, ${why}.`;
   });
   const lacksSpark = ({ missing }: FailedImport): boolean => !hasSpark && isSparks(missing ?? '');
@@ -36,7 +36,7 @@ export function failOrWarn(failed: FailedImport[], checks: Checks, spec: Spec, h
   const isInScripts = ({ target }: FailedImport): boolean =>
     checks.scriptImports.some((each) => isWithin(dottedName(each.target), dottedName(target)));
   const unused = rest.filter((each) => !isInScripts(each));
-  // What a module lacks is no news if the user has left it to the image.
+  // A missing package gets no warning here if the user has left it to the image.
   const isBroken = (each: FailedImport): boolean =>
     failsInNativeCode(each) || (checks.likelyModules.includes(each.target) && !leftToImage(each));
   return [
@@ -104,7 +104,7 @@ function sideWarnings(failed: FailedImport[]): string[] {
   if (!first) return [];
   const names = listed(broken.map(({ target }) => target));
   return [
-    `A side module does not import: ${names} (${briefly(first)}). If no job uses it, list it in spec.verify.skip.`,
+    `A side module does not import: ${names} (${briefly(first)}). If no job uses it, list it in \`spec.verify.skip\`.`,
   ];
 }
 

@@ -103,21 +103,21 @@ export function needWarnings({ excluded, mayLackArrow }: Needs, versions: Map<st
     const names = listed(lacking, ({ name, neededBy }) => `${name} (for ${neededBy})`);
     warnings.push(
       spec.systemSitePackages
-        ? `Needed, but in spec.exclude and not in the image: ${names}. Add each to the image, or take it out of spec.exclude.`
-        : `Needed, but in spec.exclude: ${names}. The image's packages are hidden: set spec.systemSitePackages if it has them, or take them out of spec.exclude.`,
+        ? `Needed, but in \`spec.exclude\` and not in the image: ${names}. Add each to the image, or take it out of \`spec.exclude\`.`
+        : `Needed, but in \`spec.exclude\`: ${names}. The image's packages are hidden: set \`spec.systemSitePackages\` if it has them, or take them out of \`spec.exclude\`.`,
     );
   }
   if (unfit.length > 0) {
     const describe = ({ name, specifier, neededBy }: ExcludedNeed): string =>
       `${name} ${versions.get(name)} (${neededBy} needs ${specifier})`;
     warnings.push(
-      `The image's version does not fit: ${listed(unfit, describe)}. Take each out of spec.exclude, or change the image.`,
+      `The image's version does not fit: ${listed(unfit, describe)}. Take each out of \`spec.exclude\`, or change the image.`,
     );
   }
   if (mayLackArrow && versions.has('pandas') && !versions.has('pyarrow')) {
-    const remedy = spec.exclude.map(normalName).includes('pyarrow') ? 'Take it out of spec.exclude' : 'Add pyarrow';
+    const remedy = spec.exclude.map(normalName).includes('pyarrow') ? 'Take it out of `spec.exclude`' : 'Add `pyarrow`';
     warnings.push(
-      `pandas UDFs need pyarrow, and this has pandas without it. ${remedy}, or list it in spec.verify.skip.`,
+      `pandas UDFs need pyarrow, and this has pandas without it. ${remedy}, or list it in \`spec.verify.skip\`.`,
     );
   }
   return warnings;

@@ -40,7 +40,7 @@ export async function scriptImportsOf(sitePackages: string[], context: BuildCont
     const also = others.length > 0 ? ` Nor can it parse ${counted(others.length, 'other script')}.` : '';
     const { line, message } = broken.fault;
     warn(
-      `${broken.file} line ${line}: Python ${interpreter.version} cannot parse this (${message}). Correct it, or set spec.python.${also}`,
+      `${broken.file} line ${line}: Python ${interpreter.version} cannot parse this (${message}). Fix it, or set \`spec.python\`.${also}`,
     );
   }
 

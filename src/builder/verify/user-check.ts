@@ -61,7 +61,7 @@ function summaryOf({ timedOut, signal }: ChildResult, output: string, seconds: n
   const line = [...output.matchAll(/File "spec\.verify\.run", line (\d+)/g)].at(-1)?.[1];
   const what = `${FILE}${line ? ` line ${line}` : ''} ${signal ? `crashed with ${signal}` : 'failed'} in the finished archive.`;
   if (/No module named '(pyspark|py4j)'/.test(output)) {
-    return `${what} It needs Spark: set SPARK_HOME to a Spark installation, or use sparkenv run.`;
+    return `${what} It needs Spark: set \`SPARK_HOME\` to a Spark installation, or use \`sparkenv run\`.`;
   }
   return `${what} Correct the packages, or the check.`;
 }

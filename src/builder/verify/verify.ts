@@ -70,7 +70,7 @@ export async function verifyArchive(
     const importWarnings = failOrWarn(results.failed, checks, spec, spark.length > 0);
     const missingPrograms = programWarningsOf(request, results, { ...spec, libc: checks.libc });
     if (spec.verify?.run) {
-      progress('Verifying with spec.verify.run');
+      progress('Verifying with `spec.verify.run`');
       const env = { ...where.env, ...(await localSparkVariables(root, where)) };
       const failure = await checkWithUsableHome(spec.verify.run, { ...where, env });
       // A failed build shows no warnings, and these may say why the check failed.
@@ -140,7 +140,7 @@ async function importWithUsableHome(
   const homeWarnings =
     recovered && access === 'unwritable'
       ? [
-          `${statementOf(recovered.target)} needs a home that it can write to, and ${given.env.HOME || 'an unset HOME'} is not one. Set HOME: /tmp in spec.env.`,
+          `${statementOf(recovered.target)} needs a home that it can write to, and ${given.env.HOME || 'an unset HOME'} is not one. Set \`HOME: /tmp\` in \`spec.env\`.`,
         ]
       : [];
   return { ...second, where: recovered ? where : given, homeWarnings };
@@ -160,7 +160,7 @@ async function withTemporaryHome(where: ArchivePython): Promise<ArchivePython> {
 
 async function pythonOf({ python, env }: ExecutorSetup, spec: Spec): Promise<string> {
   if (!python) return (await inspectImage(spec.image, 'spec.image', env)).interpreter.executable;
-  return (await findInterpreter([python], 'This machine', 'Give the path of one to --python.')).executable;
+  return (await findInterpreter([python], 'This machine', 'Give the path of one to `--python`.')).executable;
 }
 
 /** The pyspark and py4j that Spark puts first on a job's path. */

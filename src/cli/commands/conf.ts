@@ -31,7 +31,7 @@ export async function conf(nameOrPath: string, flags: ConfFlags): Promise<void> 
   const notReady = whyNotReady(environment);
   if (!status.artifact) {
     const remedy = inFile
-      ? `Give the output of kubectl get pyenv ${metadata.name} -o yaml, or build it here: sparkenv build ${nameOrPath} --for ${flags.for}`
+      ? `Give the output of \`kubectl get pyenv ${metadata.name} -o yaml\`, or build it here: \`sparkenv build ${nameOrPath} --for ${flags.for}\``
       : (notReady ?? 'Wait until it is Ready.');
     throw new Failure('NotBuilt', `${nameOrPath} has no status.artifact. ${remedy}`);
   }

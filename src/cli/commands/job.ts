@@ -63,7 +63,7 @@ export function encodeReport({ failure, warnings, repository, ...rest }: StepRep
     const cut = (text: string): string => (text.length > maxLength ? `${text.slice(0, maxLength)}…` : text);
     const json = JSON.stringify({
       ...rest,
-      // A part of a URL would mislead.
+      // A URL that is too long is left out, since a truncated one would mislead.
       repository: repository && repository.length <= maxLength ? repository : undefined,
       failure: failure && { reason: failure.reason, message: cut(failure.message) },
       warnings: warnings?.slice(0, Math.ceil(maxLength / 40)).map(cut),

@@ -16,7 +16,7 @@ export async function promote(
   const environment = await withCluster(flags, (client, namespace) => readEnvironment(client, namespace, name));
   const { manifest, revision, warnings } = promotionOf(environment, start);
   for (const warning of warnings) console.error(`warning: ${warning}`);
-  console.error(`An existing application keeps its revision, until you label it ${REVISION_LABEL}: "${revision}".`);
+  console.error(`An existing application keeps its revision, until you label it \`${REVISION_LABEL}: "${revision}"\`.`);
   process.stdout.write(flags.json ? `${JSON.stringify(manifest, undefined, 2)}\n` : toYaml([manifest]));
 }
 
@@ -28,7 +28,7 @@ export function promotionOf(
   const chosen = revisionNamed(environment, start);
   const spec = specOfRevision(environment.spec, status, chosen.revision);
   const { image, env, alias, delivery, fallback, verify, publish } = spec;
-  // These say where a pod can run, and the one that copies the revision is a pod too.
+  // These fields say where a pod can run, and the next stage needs a pod to copy the revision.
   const { nodeSelector, tolerations, securityContext, resources, labels, annotations } = spec.build;
   const build = { nodeSelector, tolerations, securityContext, resources, labels, annotations };
   const secrets = new Set([...(spec.imagePullSecrets ?? []), publish?.secretRef ?? []].flat().map(({ name }) => name));
@@ -70,6 +70,6 @@ function publishedImageOf(
       ? 'Only the current revision is pushed, so return to its source first.'
       : spec.publish
         ? state
-        : 'Set spec.publish.repository, which pushes it and builds nothing.';
+        : 'Set `spec.publish.repository`, which pushes it and builds nothing.';
   throw new Failure('NotBuilt', `Revision ${revision} of ${metadata.name} is not published. ${why}`);
 }

@@ -67,7 +67,7 @@ export async function listFolder(given: string): Promise<Folder> {
   }
 
   const entries = walk('.', false);
-  const remedy = `To send one, add \`!${secrets[0]}\` to ${IGNORE_FILE}. To silence this, add its name.`;
+  const remedy = `To send one, add \`!${secrets[0]}\` to \`${IGNORE_FILE}\`. To silence this, add its name.`;
   const warnings = [
     ...(secrets.length > 0 ? [`Left behind, as it may be a secret: ${someOf(secrets)}. ${remedy}`] : []),
     ...(links.length > 0

@@ -32,8 +32,8 @@ export function lineInFolder(line: CommandLine, { folder, script }: FolderJob, n
   if (needsRunner(main)) return { ...line, main };
   if (script?.endsWith('.py') && names.includes(script)) return { ...line, main: script };
   const fault = script?.endsWith('.py')
-    ? `is left behind, since git or .sparkenvignore ignores it. Add \`!${script}\` to .sparkenvignore.`
-    : `is no .py file in ${folder}. Give a script there, an entry point, or -m and a module.`;
+    ? `is left behind, since git or .sparkenvignore ignores it. Add \`!${script}\` to \`.sparkenvignore\`.`
+    : `is no .py file in ${folder}. Give a script there, an entry point, or \`-m\` and a module.`;
   throw new Failure('InvalidSpec', `${main} ${fault}`);
 }
 

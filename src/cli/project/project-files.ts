@@ -21,7 +21,7 @@ import { packageFiles } from './package-files.ts';
 /** A build's request holds the spec and these files, and must fit in a ConfigMap of 1 MiB. */
 export const MAX_MANIFEST_BYTES = 900 * 1024;
 
-export const USE_GIT = 'Push the project to git, and pass --git to `sparkenv init`';
+export const USE_GIT = 'Push the project to git, and pass `--git` to `sparkenv init`';
 
 /** A project's folder that records the files looked up in it, and hides sparkenv's own manifests. */
 class RecordingFolder extends FolderFiles {
@@ -75,7 +75,7 @@ export function projectFiles(root: string, spec: Spec, maxBytes = MAX_MANIFEST_B
   // These come after the recording, so that a lock that is not used stays out of the manifest.
   const warnings = [...(inputs.warnings ?? []), ...(spec.source ? leftOutWarnings(spec.source, folder, inputs) : [])];
 
-  // Leaving files out may change what is read, as when a project's only code is in `examples/`. Then it takes them all.
+  // Leaving files out may change the inputs, as when a project's only code is in `examples/`. Then all files are kept.
   for (const localFiles of [filesForWheels(inputs, folder), inputs.localFiles]) {
     const names = sortedSet([...consulted, ...localFiles]);
     const sizes = names.map((name) => ({ name, size: statSync(join(root, name)).size }));
@@ -95,7 +95,7 @@ function refuseOutsidePaths(inputs: ArchiveInputs): void {
     refusePathsOutsideSource({ inputs, interpreter: {} });
   } catch (error) {
     if (!(error instanceof Failure && inputs.outside?.some(({ url }) => url?.startsWith('..')))) throw error;
-    throw new Failure(error.reason, `${error.message}\nOr give init a folder that holds the path too, and --file.`);
+    throw new Failure(error.reason, `${error.message}\nOr give init a folder that holds the path too, and \`--file\`.`);
   }
 }
 
@@ -113,5 +113,5 @@ function sizeRemedy(root: string, spec: Spec, maxBytes: number): string {
   const withoutProject = { ...spec, source: { ...spec.source, installProject: false } };
   const fitsWithoutProject =
     spec.source?.installProject !== false && ifReadable(() => projectFiles(root, withoutProject, maxBytes));
-  return `${USE_GIT}${fitsWithoutProject ? ', or pass --no-install-project' : ''}.`;
+  return `${USE_GIT}${fitsWithoutProject ? ', or pass `--no-install-project`' : ''}.`;
 }

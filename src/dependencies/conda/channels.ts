@@ -24,7 +24,7 @@ export function channelFor({ name, credentials }: NamedChannel, configured: Loca
 }
 
 export function commercialTerms(name: string): string {
-  return `the channel ${redact(name)} has commercial terms, so it is used only if spec.channels or the chart lists it`;
+  return `the channel ${redact(name)} has commercial terms, so it is used only if \`spec.channels\` or the chart lists it`;
 }
 
 /** The channels to solve from, in order. */

@@ -13,7 +13,7 @@ import { readYaml } from './yaml.ts';
 export function readEnvironmentFile(file: string, files: SourceFiles): Dependencies {
   const { top, originOf, textOf, itemsOf, entriesOf } = readYaml(file, files);
   if (!isMap(top) || !top.has('dependencies')) {
-    throw invalidAt(originOf(top), 'a conda file has a list named dependencies. Write one with: conda env export');
+    throw invalidAt(originOf(top), 'a conda file has a list named dependencies. Write one with `conda env export`.');
   }
   const field = (name: string): unknown => top.get(name, true);
   const items = itemsOf(field('dependencies'), 'dependencies');

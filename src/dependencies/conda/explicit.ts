@@ -18,7 +18,10 @@ export function isExplicitList(text: string): boolean {
 export function readExplicitList(file: string, files: SourceFiles): Dependencies {
   const text = textOf(file, files);
   if (!isExplicitList(text)) {
-    throw invalidAt({ file, line: 1 }, 'there is no @EXPLICIT line. Write the file with: conda list --explicit --md5');
+    throw invalidAt(
+      { file, line: 1 },
+      'there is no @EXPLICIT line. Write the file with `conda list --explicit --md5`.',
+    );
   }
   const packages = logicalLines(text)
     .filter((line) => line.text !== '@EXPLICIT')

@@ -70,6 +70,6 @@ export function checkCondaFormat({ format }: Spec, file: string): void {
   throw new Failure(
     'UnsuitableFormat',
     `${file} is a conda file, and the format ${format} holds only pip's packages. ` +
-      'Remove format, or give a requirements file.',
+      'Remove `format`, or give a requirements file.',
   );
 }

@@ -26,7 +26,7 @@ export function parseCondaSpec(text: string, origin: Origin): CondaSpec {
   if (!name || /[;@/$]|\b(channel|url)\s*=/.test(rest)) {
     const advice = text.includes('://')
       ? 'List the channel under channels, and name only the package here.'
-      : 'Write one conda package and its versions, such as pandas>=2.2 or conda-forge::numpy=1.26.';
+      : 'Write one conda package and its versions, such as `pandas>=2.2` or `conda-forge::numpy=1.26`.';
     throw invalidAt(origin, `cannot use "${text}". ${advice}`);
   }
   const versions = rest
@@ -60,7 +60,7 @@ export function pipSpecifierOf({ versions }: Pick<CondaSpec, 'versions'>): strin
 export function parseChannel(text: string, origin: Origin): NamedChannel {
   const bare = withoutEndSlash(text.trim());
   if (/\$\{?\w/.test(bare)) {
-    throw invalidAt(origin, 'variables are not expanded. List the channel in spec.channels with a secretRef.');
+    throw invalidAt(origin, 'variables are not expanded. List the channel in `spec.channels` with a `secretRef`.');
   }
   if (/^\w[\w.-]*(\/\w[\w.-]*)*$/.test(bare)) return { name: bare, origin };
   if (/^https?:\/\/\S+$/.test(bare) && URL.canParse(bare)) {

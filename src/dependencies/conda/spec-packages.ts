@@ -7,7 +7,7 @@ export function readCondaPackages({ condaPackages = [], format = 'conda' }: Spec
   if (condaPackages.length > 0 && format !== 'conda') {
     throw new Failure(
       'UnsuitableFormat',
-      `spec.condaPackages needs the format conda, and the format is ${format}. Remove one of the two fields.`,
+      `\`spec.condaPackages\` needs the format conda, and the format is ${format}. Remove one of the two fields.`,
     );
   }
   return condaPackages.map((text, position) => parseCondaSpec(text, { file: `spec.condaPackages[${position}]` }));

@@ -32,8 +32,8 @@ export function refuseCondaExport(file: string, lines: LogicalLine[]): void {
   // The remedy comes first, since a status cuts a long message short.
   throw new Failure(
     'InvalidSource',
-    `${file} has conda's build strings, which pip's indexes do not know. Write it again with: ${FREEZE_AGAIN}\n` +
-      'Or keep conda, with: conda env export --from-history > environment.yml\n' +
+    `${file} has conda's build strings, which pip's indexes do not know. Write it again with \`${FREEZE_AGAIN}\`.\n` +
+      'Or keep conda, with `conda env export --from-history > environment.yml`.\n' +
       `They are on ${named.join(', ')}.`,
   );
 }

@@ -80,5 +80,5 @@ export function hashesIn(options: Option[], origin: Origin): string[] {
 
 function hashOf(value: string, origin: Origin): string {
   if (/^(sha256:[0-9a-f]{64}|sha384:[0-9a-f]{96}|sha512:[0-9a-f]{128})$/i.test(value)) return value.toLowerCase();
-  throw invalidAt(origin, `"${value}" is not a hash. Write --hash=sha256: and 64 hexadecimal digits.`);
+  throw invalidAt(origin, `"${value}" is not a hash. Write \`--hash=sha256:\` and 64 hexadecimal digits.`);
 }

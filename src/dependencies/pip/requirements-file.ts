@@ -90,7 +90,7 @@ function refuseVariables(text: string, origin: Origin): void {
   if (variable) {
     throw invalidAt(
       origin,
-      `${variable} is not expanded. For a password, list the index in spec.indexes with a secretRef.`,
+      `${variable} is not expanded. For a password, list the index in \`spec.indexes\` with a \`secretRef\`.`,
     );
   }
 }

@@ -216,7 +216,7 @@ function indexesOf(
   if (primary[1] && !isLocked) {
     warnings.push(
       `${describeOrigin(primary[1].origin)}: Poetry takes the newest version in any source of primary priority. ` +
-        'Here the first that has a package supplies it, unless spec.indexStrategy is BestMatch.',
+        'Here the first that has a package supplies it, unless `spec.indexStrategy` is BestMatch.',
     );
   }
   // A project may have moved to uv, and kept Poetry's table only for its build backend.

@@ -71,14 +71,14 @@ function findPackage(path: string, origin: Origin, files: SourceFiles): string {
   const misnamed = wrongCase(wanted, files);
   if (misnamed) throw invalidAt(origin, misnamed);
   const missing = isFile ? `file ${path}` : `pyproject.toml or setup.py in "${path}"`;
-  const otherwise = path === '.' ? 'set source.installProject to false' : 'name a package in an index';
+  const otherwise = path === '.' ? 'set `source.installProject` to false' : 'name a package in an index';
   throw invalidAt(origin, `the source has no ${missing}. Add it to the source, or ${otherwise}.`);
 }
 
 function findLinks({ path, origin }: WheelFolder, files: SourceFiles): WheelFolder {
   const found = candidatePaths(path, origin).findLast((each) => archivesIn(each, files).length > 0);
   if (found) return { path: found, origin };
-  throw invalidAt(origin, `the source has no wheels in "${path}". Add them, or give --find-links an http(s) URL.`);
+  throw invalidAt(origin, `the source has no wheels in "${path}". Add them, or give \`--find-links\` an http(s) URL.`);
 }
 
 function archivesIn(folder: string, files: SourceFiles): string[] {

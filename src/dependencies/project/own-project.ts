@@ -54,7 +54,7 @@ export function ownProject(
   if (!project && wanted) {
     throw new Failure(
       'InvalidSource',
-      'source.installProject needs a pyproject.toml or setup.py. Add one, or unset it.',
+      '`source.installProject` needs a pyproject.toml or setup.py. Add one, or unset it.',
     );
   }
   if (!project) return undefined;

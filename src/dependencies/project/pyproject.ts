@@ -231,7 +231,7 @@ export function pythonRange(range: string | undefined, origin: Origin): Dependen
   if (!range) return undefined;
   const specifier = normalSpecifier(range.trim());
   if (specifier !== undefined) return { specifier, origin };
-  throw invalidAt(origin, `"${range}" is not a range of versions. Write one such as >=3.10.`);
+  throw invalidAt(origin, `"${range}" is not a range of versions. Write one such as \`>=3.10\`.`);
 }
 
 /**

@@ -9,7 +9,7 @@ export function parseConstraint(text: string, origin: Origin): VersionConstraint
     const words = alternative.replace(/([<>=~^])\s+/g, '$1').match(/[^\s,]+/g) ?? [];
     const clauses = words.flatMap((word) => clausesOf(word.toLowerCase()));
     if (clauses.every((clause) => /^[<>=!~]+\d[\w.*+!-]*$/.test(clause) && validRange(clause))) return clauses;
-    throw invalidAt(origin, `"${text}" is not a version constraint. Write one such as ^2.2 or >=2.2,<3.`);
+    throw invalidAt(origin, `"${text}" is not a version constraint. Write one such as \`^2.2\` or \`>=2.2,<3\`.`);
   });
 }
 

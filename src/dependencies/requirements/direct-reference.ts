@@ -38,7 +38,7 @@ const GIT = /^(?:git\+(?=https?:|ssh:|git:)|(?=git:))(\w+:\/\/(?!-)[^/\s]+\/[^\s
 /** Variables are refused because uv would expand them, from an environment that holds the indexes' passwords. */
 export const ENV_VARIABLE = /\$\{\w+\}/;
 export const ENV_VARIABLE_ADVICE =
-  'Variables are not expanded. For a password, list the index in spec.indexes with a secretRef.';
+  'Variables are not expanded. For a password, list the index in `spec.indexes` with a `secretRef`.';
 export const SUBDIRECTORY_ADVICE = 'The subdirectory must be a plain relative path that stays inside.';
 
 /** The subdirectory, or undefined if it is unsafe to join to a folder or to write on a line of the resolver's input. */
@@ -67,11 +67,11 @@ export function parseReference(text: string, origin: Origin): DirectReference | 
   if (/^(hg|svn|bzr)\+/.test(address)) return 'Of repositories, only git is supported. Publish a wheel, and name that.';
   if (/^git[+:]/.test(address)) {
     const [, url, ref] = GIT.exec(address) ?? [];
-    if (!url || !URL.canParse(url)) return 'Write a repository as git+https://host/repo.git@ref.';
+    if (!url || !URL.canParse(url)) return 'Write a repository as `git+https://host/repo.git@ref`.';
     if (ref && !GIT_REF.test(ref)) return 'After the @ comes a branch, a tag or a commit.';
     return { repository: { url, ref, origin }, subdirectory };
   }
-  if (!/^https?:\/\/\S+$/.test(text) || !URL.canParse(text)) return 'Write the URL as https://host/file.whl.';
+  if (!/^https?:\/\/\S+$/.test(text) || !URL.canParse(text)) return 'Write the URL as `https://host/file.whl`.';
   return { url: text, subdirectory };
 }
 

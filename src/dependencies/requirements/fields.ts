@@ -55,7 +55,7 @@ export function urlReference(url: string, subdirectory: string | undefined, orig
   if (!/^https?:/.test(url)) return pathReference(url, origin);
   if (ENV_VARIABLE.test(url)) throw invalidAt(origin, `cannot use "${url}". ${ENV_VARIABLE_ADVICE}`);
   if (!/\s/.test(url) && URL.canParse(url)) return { url, subdirectory: checkedSubdirectory(subdirectory, origin) };
-  throw invalidAt(origin, `"${url}" is not a URL. Write it as https://host/file.whl.`);
+  throw invalidAt(origin, `"${url}" is not a URL. Write it as \`https://host/file.whl\`.`);
 }
 
 export function gitReference(

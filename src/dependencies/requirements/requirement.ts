@@ -37,7 +37,8 @@ export function parseRequirement(text: string, origin: Origin, hashes: string[] 
   const parts = isReference(text) ? splitUnnamed(text) : HEAD.exec(text)?.slice(1);
   const [name = '', extraList = '', rest = ''] = parts ?? refuse(EXAMPLE);
   const extras = extraList.split(',').flatMap((extra) => extra.trim() || []);
-  if (!extras.every((extra) => new RegExp(`^${NAME}$`).test(extra))) refuse('Write extras as in pyspark[sql,connect].');
+  if (!extras.every((extra) => new RegExp(`^${NAME}$`).test(extra)))
+    refuse('Write extras as in `pyspark[sql,connect]`.');
 
   // A URL may hold a semicolon, so after a URL only a semicolon with a space beside it starts the marker.
   const split = rest.search(rest.startsWith('@') ? /\s;|;\s/ : /;/);
@@ -70,8 +71,8 @@ function splitUnnamed(text: string): string[] {
   return [name, extras, `@ ${reference} ${text.slice(split)}`];
 }
 
-const EXAMPLE = 'Write one package and its versions, such as pandas>=2.2.';
-const MARKER_EXAMPLE = 'After the semicolon comes a marker, such as sys_platform == "linux".';
+const EXAMPLE = 'Write one package and its versions, such as `pandas>=2.2`.';
+const MARKER_EXAMPLE = 'After the semicolon comes a marker, such as `sys_platform == "linux"`.';
 
 export function normalSpecifier(text: string): string | undefined {
   const clauses = text

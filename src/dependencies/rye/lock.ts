@@ -1,6 +1,6 @@
 /**
  * Reads Rye's requirements.lock. It is usually made for one platform, and `rye sync` on another resolves the project
- * again and keeps the locked versions. So does this: the pins become constraints.
+ * again and keeps the locked versions. This reader does the same: the pins become constraints.
  */
 import { posix } from 'node:path';
 import { z } from 'zod';

@@ -27,7 +27,7 @@ export function refuseMembersFromIndex(dependencies: Dependencies, pyproject: st
       throw invalidAt(origin, `${name} is a workspace member, so it is not taken from an index. ${remedy}`);
     }
     if (locked || ![sources.get(name) ?? []].flat().some((each) => each.workspace)) continue;
-    const remedy = "Add the workspace's root and members to the source, and name the member in source.file.";
+    const remedy = "Add the workspace's root and members to the source, and name the member in `source.file`.";
     throw invalidAt(origin, `${name} is a workspace member, but the source has no workspace that holds it. ${remedy}`);
   }
 }

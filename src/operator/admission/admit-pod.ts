@@ -121,7 +121,7 @@ async function readinessOfLost(
   if (found.ready && artifact) return { ready: true, mount, artifact };
   const lost = `the store has lost revision ${revision} of ${environment}, which this job began with.`;
   if (found.ready || found.reason === 'RevisionNotFound') {
-    const message = `${lost} Nothing is left to restore it from. Create the job again, without the label ${REVISION_LABEL}.`;
+    const message = `${lost} Nothing is left to restore it from. Create the job again, without the label \`${REVISION_LABEL}\`.`;
     return { ready: false, mount, reason: 'NotRestorable', message };
   }
   const gone = `${lost} It cannot be restored, because the environment is deleted. Create the environment again.`;
@@ -147,7 +147,7 @@ async function imageFor(
 ): Promise<ImageVolume | undefined> {
   const image = await lookUp.imageVolume(artifact.revision, spec.hostUsers);
   if (!image || artifact.format !== 'conda' || artifact.prefix === mountPathOf(mount)) return image;
-  const remedy = artifact.prefix ? 'remove spec.alias' : 'rebuild it';
+  const remedy = artifact.prefix ? 'remove `spec.alias`' : 'rebuild it';
   return {
     obstacle: `this conda archive must write ${mountPathOf(mount)} into its files (for an image volume, ${remedy})`,
   };
@@ -161,7 +161,7 @@ function objectionToGate(
   if (crowdedBuild)
     return `The pod would wait in the room that the build ${crowdedBuild} needs. Its controller will try again.`;
   const remedy = 'Create it once the environment is Ready.';
-  if (!mayWait) return `The label ${WAIT_LABEL} is "false", so the pod does not wait. ${remedy}`;
+  if (!mayWait) return `The label \`${WAIT_LABEL}\` is "false", so the pod does not wait. ${remedy}`;
   return spec.nodeName ? `A pod with a nodeName cannot wait behind a scheduling gate. ${remedy}` : undefined;
 }
 

@@ -26,7 +26,7 @@ export interface ApplicationWrite {
 
 const PREDATES =
   'this application was labelled before sparkenv was installed, so it is left as it is. Create it again to use its environment';
-const ALREADY_HELD = `this application is already held, and ${WAIT_LABEL} does not end a hold. Delete it if it must not run`;
+const ALREADY_HELD = `this application is already held, and \`${WAIT_LABEL}\` does not end a hold. Delete it if it must not run`;
 
 /** Replays the old pin, injects the environment, or holds the application. Throws a Failure to refuse it. */
 export async function admit({ incoming, old, dryRun }: ApplicationWrite, lookUp: ApplicationLookUp): Promise<Admitted> {
@@ -96,7 +96,7 @@ async function objectionToHold(
   if (wait === undefined) return hold.objection(application);
   return wait
     ? undefined
-    : `The label ${WAIT_LABEL} is "false", so the application is not held. Submit it once the environment is Ready.`;
+    : `The label \`${WAIT_LABEL}\` is "false", so the application is not held. Submit it once the environment is Ready.`;
 }
 
 const UNANSWERED = new Failure(

@@ -78,7 +78,7 @@ function lossOf({ metadata, status }: PythonEnvironment, revision: string): { re
   const lost = `the store has lost revision ${revision} of ${metadata.name}`;
   const restore = status.losses?.find((loss) => loss.revision === revision && loss.result);
   const isCurrent = status.artifact?.revision === revision;
-  // Until an edit, the current revision is left to the environment's own build.
+  // The environment's own build replaces a lost current revision, so its failure is the one to report.
   const ownFailure = status.conditions?.find((each) => each.type === 'Ready' && each.status === 'False');
   const { reason, message } = restore ?? (isCurrent ? ownFailure : undefined) ?? {};
   if (!reason || !isStalled(reason)) {
@@ -88,7 +88,7 @@ function lossOf({ metadata, status }: PythonEnvironment, revision: string): { re
   const when = isCurrent
     ? `once ${metadata.name} has another revision`
     : `to get revision ${status.artifact?.revision}`;
-  const remedy = `Create the job again ${when}, without the label ${REVISION_LABEL}.`;
+  const remedy = `Create the job again ${when}, without the label \`${REVISION_LABEL}\`.`;
   // The remedy comes first, since an Event cuts a long message short.
   return { reason: 'NotRestorable', message: `${lost}, which cannot be restored. ${remedy} ${reason}: ${message}` };
 }

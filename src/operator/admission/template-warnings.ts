@@ -12,7 +12,7 @@ export async function templateWarnings(object: { kind: string } & Labelled, look
   const template = labelledPartOf(object);
   const wanted = environmentRefOf(template);
   if (!wanted) {
-    const misplaced = `the label ${ENVIRONMENT_LABEL} does nothing on a ${object.kind} itself. Put it on the pod template`;
+    const misplaced = `the label \`${ENVIRONMENT_LABEL}\` does nothing on a ${object.kind} itself. Put it on the pod template`;
     return environmentRefOf(object) ? [misplaced] : [];
   }
   const subject = template === object ? 'its runs' : 'its pods';

@@ -10,7 +10,7 @@ import { kubeflowSchedule } from '../../spark/workloads/kubeflow/schedule.ts';
 import { labelledPartOf, resourcesOf, workloadOf } from '../../spark/workloads/workloads.ts';
 import type { WaitReason } from '../admission/readiness.ts';
 
-/** The other waits end by themselves. */
+/** The waits that only a person can end. The others end by themselves. */
 const DEAD_ENDS: WaitReason[] = ['EnvironmentNotFound', 'EnvironmentFailed', 'RevisionNotFound', 'NotRestorable'];
 
 export interface Origin {

@@ -22,7 +22,7 @@ const POLLED_REASONS: WaitReason[] = [
   'RevisionNotFound',
 ];
 
-/** Nothing watches an origin either. */
+/** No watch reports an edit of a run's origin, so a run that has one is polled too. */
 export function recheckAfter(reason: WaitReason, origin: Origin | undefined): number | undefined {
   return POLLED_REASONS.includes(reason) || origin ? RECHECK_MS : undefined;
 }

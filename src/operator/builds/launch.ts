@@ -105,8 +105,8 @@ function withinConfigMap(request: BuildRequest): BuildRequest {
   const alone = { ...request, previousLock: undefined, previousLockOmitted: true };
   if (request.previousLock && encodeRequest(alone).length <= CONFIG_MAP_BYTES) return alone;
   const [what, remedy] = request.lock
-    ? ["source and the lost archive's lock", `Set the annotation ${REBUILD_ANNOTATION} to resolve afresh.`]
-    : ['source and spec', 'Leave out large files, or name a repository in spec.source.git.'];
+    ? ["source and the lost archive's lock", `Set the annotation \`${REBUILD_ANNOTATION}\` to resolve afresh.`]
+    : ['source and spec', 'Leave out large files, or name a repository in `spec.source.git`.'];
   throw new Failure(
     'LimitExceeded',
     `The ${what} take ${formatSize(size)} compressed, and a build is given them in a ConfigMap of 1 MiB. ${remedy}`,
@@ -115,7 +115,7 @@ function withinConfigMap(request: BuildRequest): BuildRequest {
 
 function jobRefused(error: unknown): never {
   if (!hasStatus(error, 400, 413, 422)) refused(error);
-  throw new Failure('InvalidSpec', `The build's Job is not valid. Correct spec.build: ${error.message}`);
+  throw new Failure('InvalidSpec', `The build's Job is not valid. Correct \`spec.build\`: ${error.message}`);
 }
 
 /** A refusal by a quota or a policy is retried, since either may change. */

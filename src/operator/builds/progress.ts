@@ -36,7 +36,7 @@ export interface BuildObjects {
 
 const TAG_UNCHECKED =
   "The image's tag was not checked, because the node could not pull it. So the build may have used an older copy on the node. " +
-  `To check the tag, fix the node's access to the registry or spec.imagePullSecrets, and give the annotation ${REBUILD_ANNOTATION} a new value.`;
+  `To check the tag, fix the node's access to the registry or \`spec.imagePullSecrets\`, and give the annotation \`${REBUILD_ANNOTATION}\` a new value.`;
 
 export function progressOf({ job, pod, refusal, crowding }: BuildObjects, now: Date): BuildProgress {
   if (!job) return { state: 'pending' };
@@ -94,20 +94,20 @@ function failure(job: V1Job, pod: V1Pod | undefined, containers: V1ContainerStat
   // At the deadline, Kubernetes deletes the pod first and sets the Job's condition later.
   if (ended?.reason === 'DeadlineExceeded' || (removed && late && !ended)) {
     const more = job.metadata?.annotations?.[CAPPED_ANNOTATION]
-      ? `That is the most that the chart's limits.buildTimeout allows. Have it raised and set the annotation ${REBUILD_ANNOTATION}`
-      : 'Raise spec.build.timeout';
-    const message = `The build did not finish in ${seconds} s. ${more}, or give it more in spec.build.resources.`;
+      ? `That is the most that the chart's \`limits.buildTimeout\` allows. Have it raised and set the annotation \`${REBUILD_ANNOTATION}\``
+      : 'Raise `spec.build.timeout`';
+    const message = `The build did not finish in ${seconds} s. ${more}, or give it more in \`spec.build.resources\`.`;
     return { reason: 'BuildTimedOut', message };
   }
 
   const broken = containers.find(({ state }) => state?.terminated && state.terminated.exitCode !== 0);
   if (broken?.state?.terminated?.reason === 'OOMKilled') {
-    const message = `The ${broken.name} step ran out of memory. Raise spec.build.resources.limits.memory.`;
+    const message = `The ${broken.name} step ran out of memory. Raise \`spec.build.resources.limits.memory\`.`;
     return { reason: 'OutOfMemory', message };
   }
   const eviction = pod?.status?.reason === 'Evicted' ? (pod.status.message ?? '') : '';
   if (/ephemeral[- ](local )?storage|EmptyDir/i.test(eviction)) {
-    const remedy = `Raise ephemeral-storage in spec.build.resources. If other pods filled the node, set the annotation ${REBUILD_ANNOTATION}.`;
+    const remedy = `Raise ephemeral-storage in \`spec.build.resources\`. If other pods filled the node, set the annotation \`${REBUILD_ANNOTATION}\`.`;
     return { reason: 'OutOfStorage', message: `The build ran out of disk space. ${remedy} The node said: ${eviction}` };
   }
   const disrupted = pod?.status?.conditions?.find(
@@ -126,7 +126,7 @@ function failure(job: V1Job, pod: V1Pod | undefined, containers: V1ContainerStat
   const invalid = containers.find(({ state }) => state?.waiting?.reason === 'InvalidImageName');
   if (invalid) return { reason: 'InvalidSpec', message: `${invalid.image} is not an image reference. Correct it.` };
   if (pod?.status?.phase === 'Succeeded') {
-    return { reason: 'BuildFailed', message: `The build ended without a result. See: ${logs} --all-containers` };
+    return { reason: 'BuildFailed', message: `The build ended without a result. See \`${logs} --all-containers\`.` };
   }
   return undefined;
 }

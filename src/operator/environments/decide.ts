@@ -7,7 +7,7 @@ import { follow } from './follow.ts';
 
 const SUSPENDED: Problem = {
   reason: 'Suspended',
-  message: 'A build is due, but spec.suspend is set. Remove it to build.',
+  message: 'A build is due, but `spec.suspend` is set. Remove it to build.',
 };
 
 export function decide({ generation, status, inputs, progress, stored, current }: ObservedState, now: Date): Decision {

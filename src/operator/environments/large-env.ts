@@ -5,16 +5,16 @@ import type { Status } from '../../api/status.ts';
 import type { KubeEvent } from '../../kube/events.ts';
 import { mountOf, sizeConflicts } from '../../spark/mount/hand-over.ts';
 
-const REMEDY = 'Keep it under 32 KiB as JSON, and ship large values as files in source.scripts.';
+const REMEDY = 'Keep it under 32 KiB as JSON, and ship large values as files in `source.scripts`.';
 
-export const LARGE_ENV_WARNING = `spec.env is too large for a mount, so pods that mount this environment are refused. ${REMEDY}`;
+export const LARGE_ENV_WARNING = `\`spec.env\` is too large for a mount, so pods that mount this environment are refused. ${REMEDY}`;
 
 export function checkEnvFitsDelivery(spec: Spec): void {
   // This is the smallest that the mount can be, so nothing stalls that a pod could have used.
   if (spec.delivery !== 'mount' || sizeConflicts(mountOf('', spec, { format: 'venv' })).length === 0) return;
   throw new Failure(
     'InvalidSpec',
-    `spec.env is too large for \`delivery: mount\`. ${REMEDY} Or use \`delivery: http\`.`,
+    `\`spec.env\` is too large for \`delivery: mount\`. ${REMEDY} Or use \`delivery: http\`.`,
   );
 }
 

@@ -44,7 +44,7 @@ export async function reconcile(
   const key = keyOf({ metadata: ref });
   const expiresIn = object && untilExpiry(object, new Date());
   if (!object || object.metadata?.deletionTimestamp || expiresIn === 0) {
-    // The version must be the one that was read, since a run may just have moved the time on.
+    // Deletes only the version that was read, since `sparkenv submit` may just have postponed the expiry.
     if (expiresIn === 0) await context.client.delete(ENVIRONMENTS, ref, object?.metadata?.resourceVersion);
     for (const slot of [key, restoreSlot(key), publishSlot(key)]) slots.free(slot);
     sources.forget(key);

@@ -28,11 +28,14 @@ export async function resolveSpec(
     if (delivery === 'mount' && isZip(environment.spec)) {
       throw new Failure(
         'InvalidSpec',
-        'spec.delivery is mount, but the format pyfiles has no interpreter to mount. Use http, or the format venv.',
+        '`spec.delivery` is mount, but the format pyfiles has no interpreter to mount. Set `delivery: http`, or `format: venv`.',
       );
     }
     if (delivery === 's3a' && !context.revisions.servesS3a) {
-      throw new Failure('InvalidSpec', 'spec.delivery is s3a, but sparkenv keeps its archives on a volume. Use http.');
+      throw new Failure(
+        'InvalidSpec',
+        '`spec.delivery` is s3a, but sparkenv keeps its archives on a volume. Set `delivery: http`.',
+      );
     }
     checkEnvFitsDelivery(environment.spec);
     const sourceRead = await sources.read(source);
@@ -63,7 +66,7 @@ async function fetchFiles(
   if (!name) return { files: inlineFiles(spec.source) };
   const configMap = await client.get(CONFIG_MAPS, { namespace, name });
   if (!configMap) {
-    const message = `There is no ConfigMap ${name} in ${namespace}. Create it, or correct spec.source.configMap.`;
+    const message = `There is no ConfigMap ${name} in ${namespace}. Create it, or correct \`spec.source.configMap\`.`;
     throw new Failure('ConfigMapNotFound', message);
   }
   return { files: configMapFiles(configMap), configMapVersion: configMap.metadata?.resourceVersion };

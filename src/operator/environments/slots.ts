@@ -23,7 +23,7 @@ export function restoreSlot(key: string): string {
   return `${key}/restore`;
 }
 
-/** So has the push of a revision. */
+/** A push may run beside its environment's build too, so it has a key of its own. */
 export function publishSlot(key: string): string {
   return `${key}/publish`;
 }

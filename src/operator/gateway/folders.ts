@@ -40,7 +40,7 @@ function checkSizes(sizes: number[], archiveBytes: number): void {
   const [total, limit] = [sizes.reduce((sum, size) => sum + size), Math.min(MAX_FOLDER_LAYER_BYTES, archiveBytes)];
   if (total <= limit) return;
   const what = `The folder takes ${formatSize(total)} when packed, and the limit is ${formatSize(limit)}.`;
-  throw new Refusal(413, `${what} List what the job does not need in .sparkenvignore.`);
+  throw new Refusal(413, `${what} List what the job does not need in \`.sparkenvignore\`.`);
 }
 
 function parseRequest(json: string): FolderRequest {

@@ -35,7 +35,7 @@ export class Registry {
       this.#lookups.run(['image', link], socket, () => this.#revisions.findImage(link));
     let stored = await find();
     if (stored && !stored.scan) {
-      // Whoever has the token was given the image, so the store has lost the scan since.
+      // A right token means that the image was scanned once, so the store has lost the scan since.
       await this.#scans.scan(link.namespace, link.revision);
       stored = await find();
       if (stored && !stored.scan) throw new Refusal(503, 'The image is being prepared. Try again.');

@@ -41,7 +41,7 @@ export function createGateway(options: GatewayOptions, limits: GatewayLimits = G
       throw new Refusal(400, 'A download request has no body.');
     }
     if (route.kind === 'download') return downloads.serve(route.link, response);
-    if (!registry) throw new Refusal(404, "Images are served only with the chart's imageVolumes.enabled.");
+    if (!registry) throw new Refusal(404, "Images are served only with the chart's `imageVolumes.enabled`.");
     return registry.serve(route, response);
   };
   const listener = (request: IncomingMessage, response: ServerResponse): void => {

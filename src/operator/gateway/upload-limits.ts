@@ -8,7 +8,7 @@ import { Refusal } from './protocol.ts';
 const DOCUMENTS = ['lock', 'SBOM', 'notes'] as const;
 /** The limit is small because documents are read into memory. */
 const MAX_DOCUMENT_BYTES = 16 * 1024 * 1024;
-const RAISE = "have the chart's limits.archiveBytes raised and rebuild";
+const RAISE = "have the chart's `limits.archiveBytes` raised and rebuild";
 
 type File = UploadClaim['files'][number];
 type Role = 'archive' | 'layer' | 'jar' | (typeof DOCUMENTS)[number];

@@ -73,7 +73,7 @@ export function userNamespaceObstacle(nodes: NodeFacts[]): string | undefined {
   const old = nodes.find(({ isLinux, runtime = '' }) => isLinux && NO_USER_NAMESPACES.test(runtime));
   return (
     old &&
-    `node ${old.metadata?.name} has ${old.runtime?.replace('://', ' ')}, and image volumes with hostUsers: false need 2.1.7 or 2.2.2`
+    `node ${old.metadata?.name} has ${old.runtime?.replace('://', ' ')}, and image volumes with \`hostUsers: false\` need 2.1.7 or 2.2.2`
   );
 }
 
@@ -85,7 +85,7 @@ function versionFault({ kubelet = '', runtime = '' }: NodeFacts, usesRelay: bool
     return `has ${known.name} ${version}, and image volumes need ${known.oldest.join('.')}`;
   }
   if (!isAtLeast(kubelet, KUBELET)) return `has kubelet ${kubelet}, and image volumes need ${KUBELET.join('.')}`;
-  if (usesRelay && !known.loopback) return `has ${known.name}, which needs the chart's imageVolumes.host`;
+  if (usesRelay && !known.loopback) return `has ${known.name}, which needs the chart's \`imageVolumes.host\``;
   return undefined;
 }
 

@@ -63,7 +63,7 @@ export class ClusterSupport {
     return this.#obstacle;
   }
 
-  /** What stands in the way of a pod with `hostUsers: false`, besides. */
+  /** Any further reason why a pod with `hostUsers: false` cannot have an image volume. */
   get userNamespaceObstacle(): string | undefined {
     return userNamespaceObstacle(this.#nodes.values());
   }

@@ -7,7 +7,10 @@ import type { BuildProgress } from '../builds/progress.ts';
 import { rootCause } from '../environments/follow.ts';
 import { type EnvironmentIdentity, jobName, retryTime, timestamp } from '../environments/history.ts';
 
-/** A loss of a revision that has left the history is then forgotten. Whatever still needs it reports it again. */
+/**
+ * After this long, the loss of a revision that has left the history is forgotten. Whatever still needs it reports it
+ * again.
+ */
 const FORGET_MS = 24 * 3_600_000;
 
 export interface ObservedLosses {
@@ -22,7 +25,7 @@ export interface ObservedLosses {
   progress: BuildProgress | undefined;
 }
 
-const SUSPENDED: Problem = { reason: 'Suspended', message: 'spec.suspend is set. Remove it to build.' };
+const SUSPENDED: Problem = { reason: 'Suspended', message: '`spec.suspend` is set. Remove it to build.' };
 
 export function runningRestore({ losses }: Pick<Status, 'losses'>): Loss | undefined {
   return losses?.find(({ result }) => result === 'Running');

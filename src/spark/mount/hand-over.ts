@@ -66,14 +66,14 @@ export function decodeMount(text: string): Mount {
   try {
     return Mount.parse(JSON.parse(Buffer.from(text, 'base64url').toString()));
   } catch {
-    throw new Failure('InvalidSpec', `the annotation ${MOUNT_ANNOTATION} is not as sparkenv wrote it. Remove it.`);
+    throw new Failure('InvalidSpec', `the annotation \`${MOUNT_ANNOTATION}\` is not as sparkenv wrote it. Remove it.`);
   }
 }
 
 /** Says why the mount is too large to hand over, if it is. */
 export function sizeConflicts(mount: Mount): string[] {
   if (encodeMount(mount).length <= MAX_ENCODED_BYTES) return [];
-  return ["the environment's spec.env is too large for a mount. Keep it under 32 KiB as JSON."];
+  return ["the environment's `spec.env` is too large for a mount. Keep it under 32 KiB as JSON."];
 }
 
 /**

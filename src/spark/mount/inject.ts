@@ -116,7 +116,7 @@ export function refuseZip({ environment }: Mount, archive: Pick<Artifact, 'forma
   if (!isZip(archive)) return;
   throw new Failure(
     'UnsuitableFormat',
-    `${environment} has the format pyfiles, which has no interpreter to mount. Use the format venv, or remove the pod's label.`,
+    `${environment} has the format pyfiles, which has no interpreter to mount. Set \`format: venv\`, or remove the pod's label.`,
   );
 }
 

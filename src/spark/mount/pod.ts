@@ -89,7 +89,7 @@ export function chosenContainers({ metadata, spec }: LabelledPod): PodContainer[
     if (container) return container;
     throw new Failure(
       'InvalidSpec',
-      `the annotation ${CONTAINERS_ANNOTATION} names ${JSON.stringify(written.trim())}, which is no container of this pod. ` +
+      `the annotation \`${CONTAINERS_ANNOTATION}\` names ${JSON.stringify(written.trim())}, which is no container of this pod. ` +
         `Choose from ${all.map(({ name }) => name).join(', ')}.`,
     );
   });
@@ -124,7 +124,7 @@ export function unpackedAliasOf({ spec }: LabelledPod): string | undefined {
   return interpreters.map((python) => /^(?:\.\/)?([^/]+)\/bin\/python$/.exec(python)?.[1]).find(Boolean);
 }
 
-/** Whether the webhook has already been through the pod. */
+/** Whether the webhook has already mounted the environment into the pod. */
 export function isMounted({ metadata, spec }: LabelledPod): boolean {
   const isMarked = [MOUNTED_BY_ANNOTATION, MOUNT_ANNOTATION].every((name) => metadata.annotations?.[name]);
   return isMarked && (spec.volumes ?? []).some(({ name }) => name === VOLUME);
@@ -142,7 +142,7 @@ export function carriedBy({ metadata }: LabelledPod, wanted: EnvironmentRef): Ca
   if (revision !== undefined && (encoded === undefined || !REVISION.test(revision))) {
     throw new Failure(
       'InvalidSpec',
-      `sparkenv writes the annotation ${REVISION_ANNOTATION} itself. To choose a revision, use the label of that name.`,
+      `sparkenv writes the annotation \`${REVISION_ANNOTATION}\` itself. To choose a revision, use the label of that name.`,
     );
   }
   if (encoded === undefined) return undefined;
@@ -154,6 +154,6 @@ export function carriedBy({ metadata }: LabelledPod, wanted: EnvironmentRef): Ca
   throw new Failure(
     'InvalidSpec',
     `the pod's labels ask for ${describe(wanted.environment, wanted.revision)}, but it was handed ${describe(mount.environment, revision)}. ` +
-      `If a labelled pod submitted it, run spark-submit there without SPARK_SUBMIT_OPTS and PYSPARK_PYTHON. If it is a copy of a pod, make it from the original manifest.`,
+      `If a labelled pod submitted it, run spark-submit there without \`SPARK_SUBMIT_OPTS\` and \`PYSPARK_PYTHON\`. If it is a copy of a pod, make it from the original manifest.`,
   );
 }

@@ -60,7 +60,7 @@ export function kubeflowLauncher(template: Application): Launcher {
       deps: deps && without(deps, (field) => `spark.jars.${DEPS_FIELDS[field as keyof typeof DEPS_FIELDS]}` in conf),
       driver: { ...roleOf('driver', driver), serviceAccount },
       executor: roleOf('executor', executor),
-      // The command ends with the first driver, so there must be no second.
+      // `sparkenv submit` exits when the first driver ends, so the operator must not start a second.
       ...(run && { restartPolicy: { type: 'Never' }, timeToLiveSeconds: spec.timeToLiveSeconds ?? KEEP_SECONDS }),
     };
   });
@@ -103,7 +103,7 @@ function launcherOf(
       if (others.length > 0) {
         throw new Failure(
           'InvalidSpec',
-          `A SparkApplication has no place for ${others[0]}. Use --conf, or edit the template.`,
+          `A SparkApplication has no place for ${others[0]}. Use \`--conf\`, or edit the template.`,
         );
       }
       const conf = { ...plan.line.conf, ...ofOptions };

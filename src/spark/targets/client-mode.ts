@@ -28,7 +28,7 @@ export const sparkSubmit: Target = {
   usage: (archive) => withDriverNote('For client mode: spark-submit --master URL SETTINGS job.py', archive),
   warnings({ env = {} }) {
     const names = Object.keys(env).join(', ');
-    return names ? [`In client mode, spec.env reaches only the executors. For the driver, export ${names}.`] : [];
+    return names ? [`In client mode, \`spec.env\` reaches only the executors. For the driver, export ${names}.`] : [];
   },
 };
 
@@ -41,5 +41,5 @@ export const pysparkShell: Target = {
     return [...exportLines(variables), `pyspark ${confArguments(all)}`].join('\n');
   },
   usage: (archive) =>
-    withDriverNote('Run these lines in a shell. Add --master, unless spark-defaults.conf has it.', archive),
+    withDriverNote('Run these lines in a shell. Add `--master`, unless spark-defaults.conf has it.', archive),
 };

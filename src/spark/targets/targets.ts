@@ -83,16 +83,16 @@ export function labelInstructions(environment: string): Instructions {
 function urlWarnings(name: TargetName, url: string): string[] {
   const host = URL.canParse(url) && url.startsWith('http') ? new URL(url).hostname : '';
   if (TARGETS[name].needsS3 && !/^s3a?:/.test(url)) {
-    return [`${name} reads archives from S3. Use delivery: s3a, or build with -o s3://bucket/prefix.`];
+    return [`${name} reads archives from S3. Use \`delivery: s3a\`, or build with \`-o s3://bucket/prefix\`.`];
   }
   if (/\.svc(\.|$)/.test(host)) {
     return [
-      `${host} resolves only inside its Kubernetes cluster. From outside, use the chart's Ingress, or delivery: s3a.`,
+      `${host} resolves only inside its Kubernetes cluster. From outside, use the chart's Ingress, or \`delivery: s3a\`.`,
     ];
   }
   if (TARGETS[name].remote && url.startsWith('file:')) {
     return [
-      `The archive is a file on this machine, and ${name} opens it on its server. Build with -o s3://bucket/prefix.`,
+      `The archive is a file on this machine, and ${name} opens it on its server. Build with \`-o s3://bucket/prefix\`.`,
     ];
   }
   return [];

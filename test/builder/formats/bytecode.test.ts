@@ -55,7 +55,7 @@ test('a module that reads its own source finds it, in the build and after a move
 test('an import that fails or crashes is left for verification to report', async () => {
   const files = { 'broken.py': 'def (', 'crashing.py': 'import os; os.abort()' };
   expect(await failureOf(unpacked(files, ['broken']))).toMatch(
-    /^ImportFailed: import broken .*Set spec\.python.*SyntaxError/s,
+    /^ImportFailed: import broken .*Set `spec\.python`.*SyntaxError/s,
   );
   expect(await failureOf(unpacked(files, ['crashing']))).toMatch(/^ImportFailed: import crashing .*SIGABRT/s);
   expect(run(await unpacked(files, ['crashing'], { verify: false }), 'print(1)')).toBe('1\n');

@@ -104,7 +104,7 @@ test('a conda lock keeps its packages, and the added ones must fit them', async 
 test.for([
   [{ condaPackages: ['geo', 'absent'] }, /^PackageNotFound: .*absent \(spec.condaPackages\[1\]\)/],
   [{ condaPackages: ['geo; rm'] }, /^InvalidSpec: spec.condaPackages\[0\]: cannot use/],
-  [{ condaPackages: ['geo'], format: 'pex' }, /^UnsuitableFormat: spec.condaPackages needs the format conda/],
+  [{ condaPackages: ['geo'], format: 'pex' }, /^UnsuitableFormat: `spec.condaPackages` needs the format conda/],
 ])('a mistake is explained: %j', async ([fields, message]) => {
   expect(await failureOf(resolved(fields))).toMatch(message);
 });

@@ -178,7 +178,7 @@ describe('an explicit list', () => {
 test.each([
   [
     needing('lib=1.0=py311haa95532_0', 'vc=14.2=h21ff451_1', 'greeter', 'appnope=0.1', 'pip: [pywin32==306]'),
-    /^UnsatisfiableRequirement: .*--from-history\n.*vc=14.2=h21ff451_1 \(environment.yml line 3\), appnope=0.1 \(line 5\), pywin32==306 \(line 6\).*\n.*lib=1.0=py311haa95532_0 \(environment.yml line 2\)/,
+    /^UnsatisfiableRequirement: .*--from-history`\.\n.*vc=14.2=h21ff451_1 \(environment.yml line 3\), appnope=0.1 \(line 5\), pywin32==306 \(line 6\).*\n.*lib=1.0=py311haa95532_0 \(environment.yml line 2\)/,
   ],
   [needing('nothing', 'lib=7'), /^PackageNotFound: .*nothing \(environment.yml line 2\).*\nNo such version: lib=7/],
   [needing('libgreeting=2'), /^ConflictingRequirements: .*The image has glibc/],

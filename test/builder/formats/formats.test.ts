@@ -86,9 +86,9 @@ describe.each(Object.entries(VARIANTS))('%s', (name, variant) => {
 test.each(['pex', 'pyfiles'])("%s accepts the image's Python and no other", async (format) => {
   const resolve = (python) => resolveLocally(request({ format, python, packages: ['lib'] }), { ...offline, cacheDir });
   expect((await resolve(interpreter.version.replace(/\.\d+$/, ''))).packages).toHaveLength(1);
-  expect(await failureOf(resolve('3.1'))).toMatch(/^UnsuitableFormat: spec.python is 3.1, .* set format: venv/);
+  expect(await failureOf(resolve('3.1'))).toMatch(/^UnsuitableFormat: `spec.python` is 3.1, .* set `format: venv`/);
   const bundled = resolveLocally(request({ format, bundlePython: true, packages: ['lib'] }), { ...offline, cacheDir });
-  expect(await failureOf(bundled)).toMatch(/^UnsuitableFormat: spec.bundlePython is set, .* set format: venv/);
+  expect(await failureOf(bundled)).toMatch(/^UnsuitableFormat: `spec.bundlePython` is set, .* set `format: venv`/);
 });
 
 test('a zip that needs Zip64 is refused before Python 3.13', () => {
@@ -149,7 +149,7 @@ describe('pyfiles', () => {
 
   test('native code is refused, all at once', async () => {
     expect(await failureOf(zip({ packages: ['fast', 'lib', 'disguised'] }))).toMatch(
-      /^UnsuitableFormat: .* in disguised 1.0, fast 1.0\. Set format: venv/,
+      /^UnsuitableFormat: .* in disguised 1.0, fast 1.0\. Set `format: venv`/,
     );
   });
 
@@ -160,7 +160,7 @@ describe('pyfiles', () => {
 
   test("a loose module does not replace a package's", async () => {
     expect(await failureOf(zip({ packages: ['lib'], ...loose({ 'lib/__init__.py': 'x = 1' }) }))).toMatch(
-      /^InvalidSource: spec.source.scripts has lib\/__init__.py/,
+      /^InvalidSource: `spec.source.scripts` has lib\/__init__.py/,
     );
   });
 });

@@ -85,7 +85,7 @@ test('resolves what a coordinate needs at run time, less what Spark has', async 
   for (const { file, path } of jars) expect(readFileSync(file)).toEqual(readFileSync(join(folder, path)));
   expect(given.warnings).toEqual([
     expect.stringMatching(/^spec.jars\[3\]: \S+ was left out, since Spark has guava 33/),
-    expect.stringMatching(/^spec.jars\[4\]: .*hadoop-client-api 3.4.1. Write org.apache.hadoop:hadoop-aws:3.4.1.$/),
+    expect.stringMatching(/^spec.jars\[4\]: .*hadoop-client-api 3.4.1. Write `org.apache.hadoop:hadoop-aws:3.4.1`.$/),
   ]);
 });
 
@@ -112,7 +112,7 @@ test('a wrong Scala and a missing artifact each say which entry is at fault', as
   });
   const failure = (coordinate) => failureOf(fetchMavenJars(setup(['org.acme:plain:1.0', coordinate])));
   expect(await failure('org.acme:lake_2.12:1')).toMatch(
-    /^InvalidSpec: spec.jars\[1\]: \S+ is for Scala 2.12, but Spark 4.0.1 here has Scala 2.13. Write org.acme:lake_2.13:1,/,
+    /^InvalidSpec: spec.jars\[1\]: \S+ is for Scala 2.12, but Spark 4.0.1 here has Scala 2.13. Write `org.acme:lake_2.13:1`,/,
   );
   expect(await failure('org.acme:graph:0.8-spark3.5-s_2.12')).toContain('is for Scala 2.12');
   expect(await failure('org.acme:old:1')).toContain('old:1 needs org.apache.spark:spark-sql_2.12:3.5.0, which is for');

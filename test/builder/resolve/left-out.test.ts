@@ -120,7 +120,9 @@ describe('pixi', () => {
 test('a build of no packages is a warning', async () => {
   const warning = async (text) => (await resolved({ 'requirements.txt': text })).warnings[0];
   expect(await warning('')).toMatch(/^The environment has no packages\. /);
-  expect(await warning('pyspark')).toMatch(/^The environment has no packages, since spec.exclude leaves out pyspark\./);
+  expect(await warning('pyspark')).toMatch(
+    /^The environment has no packages, since `spec.exclude` leaves out pyspark\./,
+  );
 });
 
 describe("the project's own package, beside a requirements file,", () => {

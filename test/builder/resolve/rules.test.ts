@@ -76,12 +76,12 @@ test.each([
   [
     'app\nlib==2.0',
     { constraints: ['lib>=2.1'] },
-    /^NotAllowed: requirements.txt line 2: lib 2.0 breaks the rule `lib>=2.1` in the chart's build.constraints/,
+    /^NotAllowed: requirements.txt line 2: lib 2.0 breaks the rule `lib>=2.1` in the chart's `build.constraints`/,
   ],
   [
     'app==2',
     { blockedPackages: ['ctx'] },
-    /^NotAllowed: ctx 1 breaks the rule `ctx` in the chart's build.blockedPackages/,
+    /^NotAllowed: ctx 1 breaks the rule `ctx` in the chart's `build.blockedPackages`/,
   ],
   ['lib==2.*', { blockedPackages: ['lib>=2,<3'] }, /^NotAllowed: requirements.txt line 1: lib 2.1 breaks/],
   [
@@ -92,7 +92,7 @@ test.each([
   [
     lock('3'),
     { minimumReleaseAge: '72h' },
-    /^NotAllowed: pylock.toml line \d+: .*for lib is newer than .*minimumReleaseAge of 72h/,
+    /^NotAllowed: pylock.toml line \d+: .*for lib is newer than .*minimumReleaseAge` of 72h/,
   ],
   ['lib==9', { constraints: ['other>=1'], minimumReleaseAge: '72h' }, /^PackageNotFound: /],
 ])('what cannot be chosen around names the line and the rule (%#)', async (files, rules, expected) => {

@@ -24,7 +24,7 @@ const zip = (fields) => build({ format: 'pyfiles', ...fields }, { noIndex: true,
 test('an import that needs a home which the job will lack is a warning, which another HOME ends', async () => {
   const home = join(newFolder(), 'nonexistent');
   expect((await zip({ packages: ['homely'], env: { HOME: home } })).warnings).toEqual([
-    `import homely needs a home that it can write to, and ${home} is not one. Set HOME: /tmp in spec.env.`,
+    `import homely needs a home that it can write to, and ${home} is not one. Set \`HOME: /tmp\` in \`spec.env\`.`,
   ]);
   expect((await zip({ packages: ['homely'], env: { HOME: newFolder() } })).warnings).toEqual([]);
   expect(await failureOf(zip({ packages: ['hopeless'], env: { HOME: home } }))).toContain('ZeroDivisionError');

@@ -246,7 +246,7 @@ if os.path.exists("input"):
       tool: '#!/bin/python3\nimport gone4',
     };
     expect(await warningsOf({ packages: ['acme-a'], ...scripts({ ...files, notes: 'import nothing' }) })).toEqual([
-      'job.py line 3: import gone1 fails. Add the package that has gone1, or its file to source.scripts.',
+      'job.py line 3: import gone1 fails. Add the package that has gone1, or its file to `source.scripts`.',
       expect.stringContaining('job.py line 7: import gone2 fails.'),
       expect.stringContaining('job.py line 11: from acme import b fails. Add the package that has acme.b'),
       'More imports in the scripts fail, for want of gone3, kafka-python, gone4.',
@@ -286,7 +286,7 @@ describe('a remedy works when it is followed', () => {
     ],
   ])('for a variable that %s needs', async (name, code, variable) => {
     wheel(name, { files: { [`${name}.py`]: code } });
-    expect(await failure({ packages: [name] })).toContain(`Set ${variable} in spec.env.`);
+    expect(await failure({ packages: [name] })).toContain(`Set \`${variable}\` in \`spec.env\`.`);
     expect(await warningsOf({ packages: [name], env: { [variable]: '1' } })).toEqual([]);
   });
 
@@ -313,17 +313,17 @@ describe('a remedy works when it is followed', () => {
     wheel('reader', { requires: ['pyyaml'], files: { 'reader.py': 'import yaml' } });
     wheel('careless', { files: { 'careless.py': 'import yaml' } });
     expect(await failure({ packages: ['reader'], exclude: ['PyYAML'] })).toMatch(
-      /It needs pyyaml: take that out of spec.exclude, or set spec.systemSitePackages/,
+      /It needs pyyaml: take that out of `spec.exclude`, or set `spec.systemSitePackages`/,
     );
     expect(await failure({ packages: ['careless'] })).toMatch(/archive\. Add pyyaml\.\n/);
   });
 });
 
 test.each([
-  ['distutils', 'venv', 'Add setuptools.'],
-  ['distutils.version', 'pyfiles', 'Add setuptools, and set format: venv.'],
-  ['imp', 'venv', 'set spec.python: "3.11"'],
-  ['cgi', 'venv', 'set spec.python: "3.12"'],
+  ['distutils', 'venv', 'Add `setuptools`.'],
+  ['distutils.version', 'pyfiles', 'Add `setuptools`, and set `format: venv`.'],
+  ['imp', 'venv', 'set `spec.python: "3.11"`'],
+  ['cgi', 'venv', 'set `spec.python: "3.12"`'],
   ['_sqlite3', 'venv', 'built without _sqlite3'],
 ])('a Python without %s has its own remedy in %s', (missing, format, remedy) => {
   expect(importRemedy({ target: 'lib', error: '', missing }, { format })).toContain(remedy);

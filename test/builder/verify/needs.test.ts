@@ -27,7 +27,7 @@ function imageWith(name, version) {
 
 test('an excluded package that is needed is named, with the field that would show it', async () => {
   expect(await warningsOf({ packages: ['dates'], exclude })).toEqual([
-    expect.stringMatching(/^Needed, but in spec.exclude: heavy \(for dates\)\. .*spec.systemSitePackages/),
+    expect.stringMatching(/^Needed, but in `spec.exclude`: heavy \(for dates\)\. .*spec.systemSitePackages/),
   ]);
   expect(await warningsOf({ packages: ['charts', 'heavy'], exclude })).toEqual([
     expect.stringContaining(': heavy (for spec.packages[1]), plots (for dates). '),

@@ -39,7 +39,7 @@ test.each([
   ['def (', /line 1 failed .*SyntaxError/s],
   ['raise OSError("no table" + "\\n\\tat org.Frame.call(Frame.java:1)" * 200)', /OSError: no table$/],
   ['raise OSError("https://me:" + "hun" + "ter2@db.test")', /OSError: https:\/\/\S*\*\*\*\*@db.test$/],
-  ['raise ImportError("No module named \'pyspark\'")', /set SPARK_HOME/],
+  ['raise ImportError("No module named \'pyspark\'")', /set `SPARK_HOME`/],
 ])('%j fails with its cause', async (code, message) => {
   expect((await check(code)).failure.message).toMatch(message);
 });

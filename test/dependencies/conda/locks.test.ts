@@ -68,7 +68,7 @@ describe.each(LOCKS)('%s', (file, lock) => {
     const files = { ...others, [file]: lock(PACKAGES) };
     expect(hash(files, source)).toBe(hash(others, source));
     expect(inputs(files, source).warnings).toEqual([
-      expect.stringMatching(`^${file} is not used.*name it in source.file`),
+      expect.stringMatching(`^${file} is not used.*name it in \`source.file\``),
     ]);
     expect(inputs(files, { ...source, file })).toMatchObject({ conda: { kind: 'explicit', file }, warnings: [] });
   });

@@ -103,7 +103,7 @@ describe('a ready environment', () => {
 
   test.for([
     ['environment', FOLDER, /^image volume$/],
-    ['other', FOLDER, /^init container, because .* \/opt\/spark\/work-dir\/other .*remove spec.alias/],
+    ['other', FOLDER, /^init container, because .* \/opt\/spark\/work-dir\/other .*remove `spec.alias`/],
     ['environment', undefined, /^init container, because .*rebuild it/],
   ])('of conda, with the alias %s and files written for %s, is mounted by %s', async ([alias, prefix, method]) => {
     const ready = environment({ alias }, A);
@@ -430,7 +430,7 @@ describe("a driver's executors", () => {
 
   test('cannot be handed more variables than Linux takes', async () => {
     const lookUp = at(A, { env: { LARGE: 'x'.repeat(40_000) } });
-    await expect(stored(labelledPod(), lookUp)).rejects.toThrow('spec.env is too large');
+    await expect(stored(labelledPod(), lookUp)).rejects.toThrow('`spec.env` is too large');
   });
 });
 

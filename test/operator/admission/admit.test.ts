@@ -317,7 +317,7 @@ describe('refusing instead of holding', () => {
   });
 
   test.each(['no', 'False', ''])('the value %j is an error, even when there is nothing to wait for', async (value) => {
-    const message = `sparkenv.dev/wait is "${value}". Write "true"`;
+    const message = `sparkenv.dev/wait\` is "${value}". Write "true"`;
     await expect(stored(waiting(value), undefined, at(A))).rejects.toThrow(message);
     const live = await stored(application(), undefined, at(A));
     await expect(stored(waiting(value), live, noLookUp)).rejects.toThrow(message);

@@ -31,7 +31,7 @@ test('an application with no state is given time, and then an Event that names s
   const { events, recheckMs } = await pass({});
   expect(events).toEqual([]);
   expect(await pass({ ageMs: recheckMs + 5000 })).toEqual({
-    events: [expect.stringMatching(/^NotWatched: .*spark.jobNamespaces includes team/)],
+    events: [expect.stringMatching(/^NotWatched: .*`spark.jobNamespaces` includes team/)],
   });
 });
 

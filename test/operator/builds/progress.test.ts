@@ -34,7 +34,7 @@ test.each([
     { pod: { status: { reason: 'Evicted', message } } },
     1,
     'OutOfStorage',
-    'ephemeral-storage in spec.build.resources',
+    'ephemeral-storage in `spec.build.resources`',
   ]),
   [
     "a pod deleted at the administrator's cap",

@@ -362,7 +362,7 @@ test('a rebuild does not pull a digest again', async () => {
 test('an env too large for a mount is one warning, and stalls only delivery: mount', async () => {
   const { edit, pass, status, events, served, revision } = await readyWith({});
   const env = { LARGE: 'x'.repeat(40_000) };
-  const tooLarge = expect.stringContaining('spec.env is too large');
+  const tooLarge = expect.stringContaining('`spec.env` is too large');
   events.length = 0;
   await edit({ env });
   await pass();

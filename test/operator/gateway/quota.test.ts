@@ -56,7 +56,7 @@ test('an archive past the quota is refused before it is sent, and passes once th
   await expect(upload(next)).rejects.toMatchObject({
     ...OVER,
     message: expect.stringMatching(
-      /^The revision needs 500.0 KiB more, and this namespace already uses 700.0 KiB of its 1000.0 KiB in the store. Free 200.. KiB: .*historyLimit.*26 h.*limits.namespaceBytes.*sparkenv.dev\/rebuild to a new value\.$/,
+      /^The revision needs 500.0 KiB more, and this namespace already uses 700.0 KiB of its 1000.0 KiB in the store. Free 200.. KiB: .*historyLimit.*26 h.*limits.namespaceBytes.*sparkenv.dev\/rebuild` to a new value\.$/,
     ),
   });
   expect(sockets.map(({ bytesRead }) => bytesRead < 1000)).toEqual([true]);
@@ -75,7 +75,7 @@ test('an archive larger than the whole quota needs a higher one', async () => {
   const { upload, store } = await replica();
   const large = sample(1001);
   await expect(upload(large)).rejects.toThrow(
-    /Ask for fewer packages. Or have the chart's limits.namespaceBytes raised/,
+    /Ask for fewer packages. Or have the chart's `limits.namespaceBytes` raised/,
   );
   for (const quota of [2 * QUOTA, 0]) expect(await (await replica(store, quota)).upload(large)).toHaveProperty('url');
 });

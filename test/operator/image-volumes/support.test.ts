@@ -60,7 +60,7 @@ test.each([
 
 test('CRI-O cannot use the relay', () => {
   expect(obstacle([node('a', { containerRuntimeVersion: 'cri-o://1.35.1' })], [relay('a')])).toBe(
-    "node a has CRI-O, which needs the chart's imageVolumes.host",
+    "node a has CRI-O, which needs the chart's `imageVolumes.host`",
   );
 });
 

@@ -4,7 +4,10 @@ import { normalName } from '../../../dependencies/requirements/requirement.ts';
 import type { AskedPackage } from '../../verify/modules.ts';
 import type { CondaPackage } from './install.ts';
 
-/** The packages that were asked for as a conda or a pip requirement. A metapackage gives way to what it brings. */
+/**
+ * The packages that were asked for as a conda or a pip requirement. A metapackage is replaced by the packages that it
+ * brings.
+ */
 export function directCondaPackages(
   packages: CondaPackage[],
   sitePackages: string,

@@ -63,7 +63,7 @@ async function createPrefix(context: BuildContext): Promise<Prefix> {
   copyEntries(entries, root);
   // Python is started through the launcher, which relocates the prefix to this folder.
   // Source packages need that to compile against it.
-  const remedy = 'Ask for python=3.8 or later.';
+  const remedy = 'Ask for `python=3.8` or later.';
   const interpreter = await findInterpreter([join(root, 'bin', 'python')], 'The conda environment', remedy);
   const pipContext = await contextForPip(packed, packages, interpreter, context);
   return { packed, root, copied: new Set(entries.map(({ name }) => name)), packages, pipContext };
@@ -122,7 +122,7 @@ function condaWarnings(packages: CondaPackage[], variables: [string, string][], 
   return [
     ...scripted.map(({ name }) => `The post-link script of ${name} was not run. What it sets up will be missing.`),
     ...conflicting.map(
-      ([name]) => `${name} is set in spec.env and in the conda file, which wins in Python. Remove one.`,
+      ([name]) => `${name} is set in \`spec.env\` and in the conda file, which wins in Python. Remove one.`,
     ),
   ];
 }

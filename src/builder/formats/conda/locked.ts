@@ -22,8 +22,8 @@ export function lockedSolution(conda: CondaInputsOf<'explicit'>, context: BuildC
     const lines = foreign.map(({ name, origin }) => `${name} (line ${origin.line})`).join(', ');
     throw new Failure(
       'UnsatisfiableRequirement',
-      `${file} is for ${foreign[0].subdir}, and the image is ${subdir}. Use the file from conda env export --from-history, ` +
-        `or write the list with: conda-lock --kind explicit --platform ${subdir}\nFor another platform: ${lines}.`,
+      `${file} is for ${foreign[0].subdir}, and the image is ${subdir}. Use the file from \`conda env export --from-history\`, ` +
+        `or write the list with \`conda-lock --kind explicit --platform ${subdir}\`.\nFor another platform: ${lines}.`,
     );
   }
   const python = packages.find(({ name }) => name === 'python');
@@ -32,7 +32,7 @@ export function lockedSolution(conda: CondaInputsOf<'explicit'>, context: BuildC
   if (wanted && !`${python.version}.`.startsWith(`${wanted}.`)) {
     throw invalidAt(
       python.origin,
-      `this is Python ${python.version}, but spec.python is ${wanted}. Remove spec.python.`,
+      `this is Python ${python.version}, but \`spec.python\` is ${wanted}. Remove \`spec.python\`.`,
     );
   }
   warnOfPyspark(packages, packages, context);

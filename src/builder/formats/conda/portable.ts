@@ -23,7 +23,7 @@ export async function makePortable(
 ): Promise<void> {
   const python = await realpath(join(root, 'bin', 'python')).catch(() => '');
   if (!/\/bin\/python3\.\d+t?$/.test(python)) {
-    throw new Failure('PythonNotFound', 'The conda environment has no CPython 3. Ask for python=3.8 or later.');
+    throw new Failure('PythonNotFound', 'The conda environment has no CPython 3. Ask for `python=3.8` or later.');
   }
   const files = await placeholdersIn(root, packages);
   const script = launcher({

@@ -46,7 +46,7 @@ function requireGlibc(libc: string): string {
   throw new Failure(
     'UnsuitableFormat',
     family === 'musl'
-      ? "Conda's packages need glibc, and the image has musl, as Alpine does. Use images with glibc, or pip's packages with format: venv."
+      ? "Conda's packages need glibc, and the image has musl, as Alpine does. Use images with glibc, or pip's packages with `format: venv`."
       : 'Conda archives are built for Linux with glibc. Build in such an image.',
   );
 }
@@ -59,7 +59,7 @@ export async function runRattler(invocation: RattlerInvocation, context: BuildCo
     throw new Failure(
       'PythonNotFound',
       `The conda solver needs Python 3.10 or later, and the build has ${interpreter.version}. ` +
-        'Use a newer Spark image (for Spark 3.5, a java17 tag), or format: venv with spec.python.',
+        'Use a newer Spark image (for Spark 3.5, a java17 tag), or `format: venv` with `spec.python`.',
     );
   }
   const request = {
@@ -96,7 +96,7 @@ function failureOf(
   const secrets = invocation.channels.flatMap(({ credentials }) => credentials ?? []);
   const detail = redact(message, secrets).trim().slice(0, 1500);
   if (error === 'InvalidSpec') {
-    const advice = 'Write versions as in pandas>=2.2 or numpy=1.26.';
+    const advice = 'Write versions as in `pandas>=2.2` or `numpy=1.26`.';
     return new Failure(
       'InvalidSource',
       `${invocation.places?.[position]}: conda cannot read this (${detail}). ${advice}`,
@@ -109,19 +109,19 @@ function failureOf(
     const advice = 'Choose an older version, or wait and then ask for a rebuild.';
     return new Failure(
       'NotAllowed',
-      `A conda package is newer than the chart's build.minimumReleaseAge allows. ${advice}\n${detail}`,
+      `A conda package is newer than the chart's \`build.minimumReleaseAge\` allows. ${advice}\n${detail}`,
     );
   }
   if (error === 'SolverError') {
     const advice = detail.includes('__glibc')
       ? `The image has ${target.libc}: choose older versions, or a newer image.`
       : invocation.lock
-        ? `${invocation.lock} pins some of them: add spec.condaPackages to what it locks, and lock again.`
+        ? `${invocation.lock} pins some of them: add \`spec.condaPackages\` to what it locks, and lock again.`
         : 'Loosen one of these versions, or add the channel that has what is missing.';
     return new Failure('ConflictingRequirements', `Conda cannot install these packages together. ${advice}\n${detail}`);
   }
   if (/\b(401 Unauthorized|403 Forbidden)/.test(message)) {
-    const advice = "Check the username and password in the channel's secretRef, or add one.";
+    const advice = "Check the username and password in the channel's `secretRef`, or add one.";
     return new Failure('CredentialsRefused', `A channel refused the build's credentials. ${advice}\n${detail}`);
   }
   if (/404 Not Found|could not find subdir/.test(message)) {

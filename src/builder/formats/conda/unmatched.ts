@@ -41,10 +41,10 @@ export function unmatchedFailure(
   // The remedy comes first, since a status cuts a long message short.
   if (kinds.includes('foreign') || kinds.includes('noBuild')) {
     const remedy =
-      'The file seems to be exported on another platform. Export it again with: conda env export --from-history';
+      'The file seems to be exported on another platform. Export it again with `conda env export --from-history`.';
     return new Failure('UnsatisfiableRequirement', [remedy, ...groups].join('\n'));
   }
-  const remedy = 'Check the names and versions, add the channel that has them, or move them to the pip: section.';
+  const remedy = 'Check the names and versions, add the channel that has them, or move them to the `pip:` section.';
   return new Failure('PackageNotFound', [...groups, remedy].join('\n'));
 }
 

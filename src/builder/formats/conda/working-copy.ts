@@ -13,7 +13,7 @@ export function copyEntries(entries: ArchiveEntry[], root: string): void {
   for (const entry of entries) {
     const path = join(root, entry.name);
     if (entry.type === 'Directory') mkdirSync(path, { recursive: true });
-    // A hook may have made it.
+    // An activation hook may have made this file already.
     else if (lstatSync(path, { throwIfNoEntry: false })) continue;
     else if (entry.type === 'SymbolicLink') symlinkSync(entry.target, path);
     else if (NEVER_WRITTEN.test(entry.name)) linkSync(entry.path, path);

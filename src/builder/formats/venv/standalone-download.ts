@@ -9,7 +9,8 @@ import { withProxyDiagnosis } from '../../system/proxy-failure.ts';
 import { runUv } from '../../system/uv.ts';
 import { findInterpreter } from '../../target/interpreter.ts';
 
-const MIRROR_SETTINGS = 'UV_PYTHON_INSTALL_MIRROR or UV_PYTHON_DOWNLOADS_JSON_URL; on a cluster, the chart sets them';
+const MIRROR_SETTINGS =
+  '`UV_PYTHON_INSTALL_MIRROR` or `UV_PYTHON_DOWNLOADS_JSON_URL`; on a cluster, the chart sets them';
 
 /** Downloads that version of Python, and returns a context that builds with it and for it. */
 export async function withStandalone(version: string, context: BuildContext): Promise<BuildContext> {
@@ -39,7 +40,7 @@ function downloadFailure(stderr: string, version: string, { spec, target }: Buil
     return new Failure(
       'PythonNotFound',
       `spec.${spec.python ? 'python' : 'bundlePython'}: there is no standalone Python ${version} for ${target.machine}. ` +
-        `Set another version in spec.python, or remove ${spec.bundlePython ? 'spec.bundlePython' : 'the field'} to use Python ${target.version}.`,
+        `Set another version in \`spec.python\`, or remove ${spec.bundlePython ? '`spec.bundlePython`' : 'the field'} to use Python ${target.version}.`,
     );
   }
   if (stderr.includes('Hash mismatch')) {
@@ -51,6 +52,6 @@ function downloadFailure(stderr: string, version: string, { spec, target }: Buil
   return new Failure(
     'IndexUnavailable',
     `Python ${version} was not fetched. uv downloads it from Astral's python-build-standalone releases, unless a mirror is set (${MIRROR_SETTINGS}). ` +
-      `Check that the build can reach it, or set spec.format: conda to take Python from a conda channel.\n${detail}`,
+      `Check that the build can reach it, or set \`spec.format: conda\` to take Python from a conda channel.\n${detail}`,
   );
 }

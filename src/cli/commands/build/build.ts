@@ -35,7 +35,7 @@ export async function build(path: string, { json, dryRun, for: target, ...flags 
   const buildInto = (where: Pick<LocalOptions, 'output' | 'provenance'>, progress: OnStage): Promise<LocalBuild> =>
     buildLocally(request, { ...options, ...sparkForJars(spec, progress), ...where, progress });
   if (flags.output.startsWith(OCI_SCHEME)) {
-    if (target) throw new Failure('InvalidSpec', `Spark cannot fetch from ${OCI_SCHEME}, so leave out --for.`);
+    if (target) throw new Failure('InvalidSpec', `Spark cannot fetch from ${OCI_SCHEME}, so leave out \`--for\`.`);
     return buildAndPublish(path, flags.output, buildInto, json);
   }
   const output = outputAt(flags.output);

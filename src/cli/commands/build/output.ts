@@ -25,7 +25,7 @@ export function outputAt(destination: string): Output {
   if (bucket) return bucketAt(bucket, path);
   throw new Failure(
     'InvalidSpec',
-    '--output takes a folder, oci://registry/repository, or s3://bucket/prefix with only letters, digits and . _ - = / in it.',
+    '`--output` takes a folder, oci://registry/repository, or s3://bucket/prefix with only letters, digits and . _ - = / in it.',
   );
 }
 
@@ -59,7 +59,7 @@ function bucketAt(bucket: string, path: string): Output {
       });
       for (const name of names) await store.put(name, createReadStream(join(folder, name)));
     } catch (error) {
-      const advice = 'Check that the bucket exists, and your AWS credentials, AWS_REGION and AWS_ENDPOINT_URL.';
+      const advice = 'Check that the bucket exists, and your AWS credentials, `AWS_REGION` and `AWS_ENDPOINT_URL`.';
       throw new Failure(
         'UploadFailed',
         `Cannot write to ${where} (${describeWithoutCredentials(error as Error)}). ${advice}`,

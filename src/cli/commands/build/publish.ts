@@ -29,7 +29,7 @@ export async function buildAndPublish(path: string, destination: string, build: 
     secrets: [],
     remedies: {
       login: `Run \`skopeo login ${repository.split('/')[0]}\` or \`docker login\`, as a user that may push.`,
-      authority: "Name the registry's authority in SSL_CERT_FILE.",
+      authority: "Name the registry's authority in `SSL_CERT_FILE`.",
     },
   };
   const { built, published, stages } = await withProgress(({ stage, stages }) =>
@@ -40,7 +40,7 @@ export async function buildAndPublish(path: string, destination: string, build: 
     }),
   );
   for (const each of [...built.warnings, warning ?? []].flat()) console.error(`warning: ${each}`);
-  console.error(`\n${buildSummary(built, stages)}\n\nUse it as an environment's spec.from.image.\n`);
+  console.error(`\n${buildSummary(built, stages)}\n\nUse it as an environment's \`spec.from.image\`.\n`);
   console.log(json ? JSON.stringify({ revision: built.revision, ...built.facts, published }, undefined, 2) : published);
 }
 

@@ -26,7 +26,7 @@ export async function servedWorkloads(context: string | undefined): Promise<Reso
       .map(({ name }) => name);
     const isServed = async ({ apiVersion, plural }: Resource<Unparsed>): Promise<boolean> => {
       if (!apiVersions.includes(apiVersion)) return apiVersion === 'v1';
-      // If the group does not answer, the list of its objects reports that.
+      // If the API group does not answer, listing its objects will report the fault.
       const { data } = Resources.safeParse(await get(`/apis/${apiVersion}`).catch(() => undefined));
       return data?.resources.some(({ name }) => name === plural) ?? true;
     };

@@ -30,7 +30,7 @@ export async function readCluster(
     (error) => {
       if (allNamespaces && hasStatus(error, 403)) return readEachNamespace(client, ownNamespace, error);
       if (!hasStatus(error, 404)) throw error;
-      const message = `${client.server} has no ${KIND} resource. Install sparkenv's chart there, or check --context.`;
+      const message = `${client.server} has no ${KIND} resource. Install sparkenv's chart there, or check \`--context\`.`;
       throw new Failure('ClusterNotFound', message);
     },
   );
@@ -64,7 +64,7 @@ async function readEachNamespace(client: Client, ownNamespace: string, refusal: 
     environments.push(...found);
   }
   if (scopes.length === 0) throw refusal;
-  const remedy = namespaces ? 'Ask for that permission.' : 'Name another with -n.';
+  const remedy = namespaces ? 'Ask for that permission.' : 'Name another with `-n`.';
   const warning = `You may not list environments in all namespaces, so the search covered only ${scopes.join(', ')}. ${remedy}`;
   return { scopes, environments, warnings: [warning] };
 }

@@ -37,7 +37,7 @@ export function searchOf({ rows, warnings }: Usage, readings: Map<string, Readin
   const revisions: Report['revisions'] = [];
   const unchecked: Report['unchecked'] = [];
   for (const row of rows) {
-    // Nothing is built, so nothing is held.
+    // An environment that is not built holds no packages.
     if (!row.revision && row.state !== 'unknown') continue;
     const reading = readings.get(revisionKey(row)) ?? readings.get(revisionKey({ ...row, revision: row.base }));
     if (!reading) unchecked.push({ ...row, why: row.revision ? NO_LINK : NO_REVISION });
@@ -74,7 +74,7 @@ export function formatGaps({ unchecked, warnings }: Report): string {
   return [...tables, ...warnings.map((text) => `warning: ${asText(text)}`), 'The answer is incomplete.'].join('\n');
 }
 
-/** A line for each user. Each line is whole, for grep. */
+/** A line for each user. Each line repeats every column, for grep. */
 function formatTable<T extends Row>(rows: T[], heading?: string, detail?: (row: T) => string): string {
   const lines = [
     ['NAMESPACE', 'ENVIRONMENT', 'REVISION', 'STATE', ...(heading ? [heading] : []), 'USED BY'],

@@ -15,7 +15,7 @@ export async function cloneAt(folder: string): Promise<Clone> {
   const ask = async (...args: string[]): Promise<string> => (await askGit(folder, args))?.trim() ?? '';
   const ref = await ask('rev-parse', '--verify', 'HEAD');
   if (!ref)
-    throw new Failure('InvalidSource', `${folder} is in no git commit. Commit and push it, or leave out --git.`);
+    throw new Failure('InvalidSource', `${folder} is in no git commit. Commit and push it, or leave out \`--git\`.`);
   const remotes = (await ask('remote')).split('\n');
   const address = await ask('remote', 'get-url', remotes.includes('origin') ? 'origin' : (remotes[0] ?? ''));
   if (!address) throw new Failure('InvalidSource', `The clone at ${folder} has no remote. Add one, and push to it.`);

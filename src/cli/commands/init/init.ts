@@ -46,13 +46,16 @@ const { say, warn } = showProgress();
 /** `sparkenv init [DIR] [-- JOB]`: prints an environment that holds a project, and an application if a job is named. */
 export async function init(path: string, args: string[], flags: InitFlags): Promise<void> {
   if (!statSync(path).isDirectory()) {
-    throw new Failure('InvalidSource', `${path} is not a folder. Give the project's folder, and the file with --file.`);
+    throw new Failure(
+      'InvalidSource',
+      `${path} is not a folder. Give the project's folder, and the file with \`--file\`.`,
+    );
   }
   const line = parseCommandLine(args);
   if (!line.main && (args.length > 0 || flags.template || flags.serviceAccount)) {
     throw new Failure(
       'InvalidSpec',
-      'An application needs a job after --: a script, an entry point, or -m and a module.',
+      'An application needs a job after `--`: a script, an entry point, or `-m` and a module.',
     );
   }
   const metadata = { name: flags.name ?? nameOfFolder(resolve(path), 63) ?? 'environment', namespace: flags.namespace };
@@ -104,7 +107,7 @@ export async function init(path: string, args: string[], flags: InitFlags): Prom
   if (note) say(note);
   for (const warning of project?.inputs.warnings ?? []) warn(warning);
   if (Buffer.byteLength(JSON.stringify(objects)) > MAX_APPLY_BYTES) {
-    warn('the manifest is too large for plain `kubectl apply`. Add --server-side.');
+    warn('the manifest is too large for plain `kubectl apply`. Add `--server-side`.');
   }
   const whole = objects.length === 1 ? objects[0] : { apiVersion: 'v1', kind: 'List', items: objects };
   process.stdout.write(flags.json ? `${JSON.stringify(whole, undefined, 2)}\n` : toYaml(objects));
@@ -139,7 +142,7 @@ async function fromFiles(
     sizes,
     MAX_MANIFEST_BYTES,
     'a manifest holds',
-    () => `${USE_GIT}, or list what the job does not need in ${IGNORE_FILE}.`,
+    () => `${USE_GIT}, or list what the job does not need in \`${IGNORE_FILE}\`.`,
   );
   const folder = new FolderFiles(root);
   const files = new Map([
@@ -150,7 +153,7 @@ async function fromFiles(
 
   const leftOut = project?.leftOut.filter((name) => !files.has(name)) ?? [];
   if (leftOut.length > 0) {
-    const remedy = job ? '' : ' To ship the whole folder, name its job after --.';
+    const remedy = job ? '' : ' To ship the whole folder, name its job after `--`.';
     say(`Left out, since no build setting names them: ${describeLeftOut(leftOut, files)}.${remedy}`);
   }
   for (const [name, bytes] of files) {

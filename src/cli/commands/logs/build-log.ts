@@ -54,7 +54,7 @@ export function buildToShow(environment: PythonEnvironment, previous = false): B
   if (previous) {
     const failed = history.find(({ result }) => result === 'Failed');
     if (failed) return failed;
-    throw new Failure('NotBuilt', `No recent build of ${metadata.name} has failed. Leave out --previous.`);
+    throw new Failure('NotBuilt', `No recent build of ${metadata.name} has failed. Leave out \`--previous\`.`);
   }
   if (status.observedGeneration !== metadata.generation) return undefined;
   const [latest] = history;
@@ -69,7 +69,7 @@ export function buildToShow(environment: PythonEnvironment, previous = false): B
 }
 
 function headline({ number, cause }: Build): string {
-  return `Build ${number} (${cause})${cause === 'Retry' ? '. --previous shows the last one that failed.' : ''}`;
+  return `Build ${number} (${cause})${cause === 'Retry' ? '. `--previous` shows the last one that failed.' : ''}`;
 }
 
 export function failureOf({ reason, message = '', retryAt }: Pick<Build, 'reason' | 'message' | 'retryAt'>): Failure {

@@ -15,14 +15,14 @@ export function logs(argument: string, flags: LogsFlags): Promise<void> {
     const [, prefix, name = ''] = /^(?:([^/]+)\/)?(.*)$/s.exec(argument) ?? [];
     const ref = { namespace, name };
     const kinds = RUN_KINDS.filter(({ prefixes }) => !prefix || prefixes.test(prefix));
-    // An environment and its application often have one name, which has always meant the environment.
+    // An environment and its application often share a name. A bare name then means the environment.
     const isRun = /^[a-z0-9][a-z0-9.-]*$/.test(name) && (prefix || !(await exists(client, ENVIRONMENTS, ref)));
     const kind = isRun ? await kindOf(client, kinds, ref) : undefined;
     if (!kind && prefix && kinds.length > 0)
-      throw new Failure('NotBuilt', `The namespace ${namespace} has no ${argument}. Check the name and -n.`);
+      throw new Failure('NotBuilt', `The namespace ${namespace} has no ${argument}. Check the name and \`-n\`.`);
     if (!kind) return followBuild(client, namespace, argument, flags);
     if (flags.previous)
-      throw new Failure('InvalidSpec', `--previous is for an environment's builds, and ${name} is a ${kind.kind}.`);
+      throw new Failure('InvalidSpec', `\`--previous\` is for an environment's builds, and ${name} is a ${kind.kind}.`);
     const print = (text: string): void => console.log(flags.json ? JSON.stringify({ text }) : text);
     await withProgress((display) => followRun(client, kind, ref, display, print));
   });

@@ -45,7 +45,7 @@ export async function runRequestOf(paths: string[], given: CommandLine, file?: s
       folder,
     };
   }
-  if (file) throw new Failure('InvalidSpec', '--file goes with one folder, and a job after --.');
+  if (file) throw new Failure('InvalidSpec', '`--file` goes with one folder, and a job after `--`.');
   const manifests = await readManifests(paths);
   const written = line.main ? applicationFrom(line) : applicationIn(manifests);
   const environment = environmentFor(written, manifests);
@@ -69,7 +69,7 @@ function applicationIn(manifests: Manifest[]): Application {
   return theOnly(
     applications.filter(environmentRefOf),
     'applications',
-    `The files have no SparkApplication with the label ${ENVIRONMENT_LABEL}. Add one, or name a script after --.`,
+    `The files have no SparkApplication with the label \`${ENVIRONMENT_LABEL}\`. Add one, or name a script after \`--\`.`,
   );
 }
 

@@ -32,7 +32,7 @@ export async function findSpark(wanted: string, onInstall: (what: string) => voi
     if (!existsSync(join(SPARK_HOME, 'bin', 'spark-submit'))) {
       throw new Failure(
         'SparkNotFound',
-        `SPARK_HOME is ${SPARK_HOME}, which has no bin/spark-submit. Fix or unset it.`,
+        `\`SPARK_HOME\` is ${SPARK_HOME}, which has no bin/spark-submit. Fix or unset it.`,
       );
     }
     await checkJava(8);
@@ -40,7 +40,8 @@ export async function findSpark(wanted: string, onInstall: (what: string) => voi
   }
   // Vendors add a suffix, as in 3.5.1-amzn-0, and some people leave out the last number.
   const [, minor, patch = '.*'] = /^v?(\d+\.\d+)(\.\d+)?/.exec(wanted) ?? [];
-  if (!minor) throw new Failure('SparkNotFound', `sparkVersion is "${wanted}". Write a version, or set SPARK_HOME.`);
+  if (!minor)
+    throw new Failure('SparkNotFound', `sparkVersion is "${wanted}". Write a version, or set \`SPARK_HOME\`.`);
   await checkJava(minor.startsWith('3.') ? 8 : 17);
   const requirement = `pyspark==${minor}${patch}`;
   return join(await pythonTool(requirement, () => onInstall(requirement)), 'pyspark');
@@ -54,7 +55,7 @@ async function checkJava(oldest: number): Promise<void> {
   const found = java?.ok ? `this is Java ${version}` : `there is none ${JAVA_HOME ? 'in JAVA_HOME' : 'on the PATH'}`;
   throw new Failure(
     'SparkNotFound',
-    `Spark needs Java ${oldest} or later, and ${found}. Install it, or set JAVA_HOME.`,
+    `Spark needs Java ${oldest} or later, and ${found}. Install it, or set \`JAVA_HOME\`.`,
   );
 }
 

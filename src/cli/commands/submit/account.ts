@@ -18,7 +18,7 @@ export async function driverAccount(client: Client, namespace: string, named: st
   const refuse = (fault: string): Failure =>
     new Failure(
       'CredentialsRefused',
-      `${fault} Pass another to --service-account, or have an administrator of the namespace apply this:\n\n${manifestFor(name, namespace)}`,
+      `${fault} Pass another to \`--service-account\`, or have an administrator of the namespace apply this:\n\n${manifestFor(name, namespace)}`,
     );
   if (await client.get(SERVICE_ACCOUNTS, { namespace, name }, { metadataOnly: true })) {
     const lacking = await lackingRights(client, namespace, name);
@@ -27,7 +27,7 @@ export async function driverAccount(client: Client, namespace: string, named: st
   }
   const able = named ? [] : await ableAccounts(client, namespace);
   if (able.length > 1) {
-    const message = `Several service accounts can start executors: ${someOf(able)}. Pass one to --service-account.`;
+    const message = `Several service accounts can start executors: ${someOf(able)}. Pass one to \`--service-account\`.`;
     throw new Failure('InvalidSpec', message);
   }
   if (able[0]) return able[0];
@@ -47,7 +47,7 @@ async function ableAccounts(client: Client, namespace: string): Promise<string[]
   return able;
 }
 
-/** Undefined if the user may not ask. The role `edit` may. */
+/** Undefined if the user may not ask. The built-in role `edit` allows asking. */
 async function lackingRights(client: Client, namespace: string, name: string): Promise<string[] | undefined> {
   const answers = NEEDS.map(async ([verb = '', resource = '']) =>
     (await client.allows({ namespace, name }, verb, resource)) ? [] : `${verb} ${resource}`,

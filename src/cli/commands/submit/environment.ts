@@ -72,7 +72,7 @@ function stagesUntilFailure(display: ProgressDisplay): (step: string, line: stri
 /** A build's remedies name the fields of a manifest, which this user may not have. */
 function withFlags(message: string): string {
   const flags = Object.entries(FLAG_OF_FIELD).filter(([field]) => message.includes(field));
-  const hints = flags.map(([field, flag]) => `With \`sparkenv submit\`, ${field} is ${flag}.`);
+  const hints = flags.map(([field, flag]) => `With \`sparkenv submit\`, \`${field}\` is \`${flag}\`.`);
   const general =
     'To set a field of the spec, put a manifest in the folder: `sparkenv init --no-install-project > environment.yaml`.';
   return [message, ...(hints.length === 0 && /\bspec\./.test(message) ? [general] : hints)].join('\n');

@@ -48,13 +48,13 @@ interface Prepared {
 }
 
 const LOST_BASE_MS = 2_000;
-const SIZE_REMEDY = `List what the job does not need in ${IGNORE_FILE}, or have an environment's \`data\` download it.`;
+const SIZE_REMEDY = `List what the job does not need in \`${IGNORE_FILE}\`, or have an environment's \`data\` download it.`;
 
 /** `sparkenv submit PATH -- JOB`: runs a folder's job on a cluster. Only the driver's log goes to stdout. */
 export async function submit(path: string, args: string[], flags: SubmitFlags): Promise<void> {
   const line = parseCommandLine(args);
   if (!line.main)
-    throw new Failure('InvalidSpec', 'Name the job after --: a script, an entry point, or -m and a module.');
+    throw new Failure('InvalidSpec', 'Name the job after `--`: a script, an entry point, or `-m` and a module.');
   const template = await readTemplate(flags, line, BARE_POD);
   const { launcher } = template;
   let stop = async (): Promise<void> => {};
@@ -169,7 +169,7 @@ async function create(client: Client, launcher: Launcher, plan: JobPlan): Promis
     if (!hasStatus(error, 404)) throw error;
     throw new Failure(
       'InvalidSpec',
-      `The cluster has no ${apiVersion} ${kind}. Install its operator, or leave out --template.`,
+      `The cluster has no ${apiVersion} ${kind}. Install its operator, or leave out \`--template\`.`,
     );
   });
 }

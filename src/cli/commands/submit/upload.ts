@@ -112,7 +112,7 @@ function refusalOf(error: Error, { namespace, name }: Ref): Error {
     return new Failure(status === 413 ? 'LimitExceeded' : 'UploadFailed', `The gateway refused the folder. ${text}`);
   const remedy =
     status === 403
-      ? "Ask sparkenv's administrator to add one of your groups to the chart's submit.groups."
+      ? "Ask sparkenv's administrator to add one of your groups to the chart's `submit.groups`."
       : `Check that the operator runs, and that the API server can reach the pods of the Service ${namespace}/${name}.`;
   return status === 401 ? error : new Failure('UploadFailed', `${message}. ${remedy}`);
 }

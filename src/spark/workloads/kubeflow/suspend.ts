@@ -63,7 +63,7 @@ export const suspendHold: Hold<KubeflowApplication> = {
   isSafeToRelease: ({ status }) => ['SUSPENDED', 'COMPLETED', 'FAILED'].includes(status?.applicationState?.state ?? ''),
 
   explainDelay({ metadata, status }, now) {
-    const remedy = `Check that it is running, and that its chart's spark.jobNamespaces includes ${metadata.namespace}.`;
+    const remedy = `Check that it is running, and that its chart's \`spark.jobNamespaces\` includes ${metadata.namespace}.`;
     const state = status?.applicationState?.state;
     if (state) {
       const message = `Held until the Spark operator reports SUSPENDED, not ${state}. If this lasts: ${remedy}`;
