@@ -22,13 +22,22 @@ export interface Notice {
 export function noticeOf(pod: V1Pod): Notice | undefined {
   if (!LabelledPod.validate(pod) || pod.metadata.deletionTimestamp) return undefined;
   const { status }: V1Pod = pod;
-  const failure = status?.initContainerStatuses?.filter(isOurs).map(failureOf).find(Boolean);
+  const ours = status?.initContainerStatuses?.filter((each) => isOurs(each) && !awaitsFirstRestart(pod, each));
+  const failure = ours?.map(failureOf).find(Boolean);
   if (failure) return noticeFor(pod, 'MountFailed', failure);
   const isSparks =
     sparkRoleOf(pod) ||
     Object.keys(pod.metadata.labels ?? {}).some((label) => label.endsWith('/launched-by-spark-operator'));
   const hasEnded = status?.phase === 'Succeeded' || status?.phase === 'Failed';
   return isMounted(pod) || isSparks || hasEnded ? undefined : noticeFor(pod, 'NotMounted', unmountedWarning(pod));
+}
+
+/**
+ * Such a failure is reported after the restart, a moment later. JupyterHub's spawn page shows only the latest Event each
+ * time that their number grows, so the Events that a restart updates would hide an earlier one.
+ */
+function awaitsFirstRestart({ spec }: LabelledPod, { state, restartCount }: V1ContainerStatus): boolean {
+  return spec.restartPolicy !== 'Never' && restartCount === 0 && state?.terminated !== undefined;
 }
 
 function failureOf({ name, state, lastState }: V1ContainerStatus): string | undefined {

@@ -7,7 +7,7 @@ import { folderWith, started } from '../../cli/command.ts';
 import { sparkArchive, sparkHome } from '../harness/images.ts';
 import { importImage } from '../harness/node.ts';
 import { run } from '../harness/programs.ts';
-import { freshNamespace, IMAGES, type Json, kubectl, list } from './kubectl.ts';
+import { freshNamespace, IMAGES, type Json, kubectl, list, waitUntil } from './kubectl.ts';
 import { type MountMethod, mountMethodOf } from './mounting.ts';
 
 export const MOUNT_PATH = '/opt/spark/work-dir/environment';
@@ -58,7 +58,11 @@ export async function submit(namespace: string, version: string, flags = '--name
 
 /** Checks that the namespace's one driver was mounted by `method`, and that the example's UDF ran in an executor pod. */
 export async function expectExampleRan(namespace: string, method: MountMethod): Promise<Json> {
-  const [driver, ...others] = await list(namespace, 'pods', 'spark-role=driver');
+  // Kubeflow reports an application's end as soon as its container ends, before the pod's phase changes.
+  const [driver, ...others] = await waitUntil(
+    () => list(namespace, 'pods', 'spark-role=driver'),
+    ([pod]) => pod?.status.phase !== 'Running',
+  );
   const log = await kubectl('-n', namespace, 'logs', driver.metadata.name);
   expect(log).toMatch(new RegExp(`^executor size=3\\.14 MB python=${MOUNT_PATH}/bin/python host=\\S+-exec-1$`, 'm'));
   expect(log).not.toContain('Unpacking an archive');

@@ -28,6 +28,16 @@ test.each([
 });
 
 test.each([
+  ['Never', { state: failed, restartCount: 0 }, 'MountFailed'],
+  ['OnFailure', { state: failed, restartCount: 0 }, undefined],
+  ['OnFailure', { state: { running: {} }, lastState: failed, restartCount: 1 }, 'MountFailed'],
+  ['Always', { state: failed, lastState: failed, restartCount: 1 }, 'MountFailed'],
+])('a first failure is reported after its restart, if there is one: %s, %j', (restartPolicy, status, reason) => {
+  const pod = executor({}, {}, { name: 'sparkenv-unpack', ...status });
+  expect(noticeOf({ ...pod, spec: { ...pod.spec, restartPolicy } })?.event.reason).toBe(reason);
+});
+
+test.each([
   [{}, { ownerReferences: [{ kind: 'Pod', name: 'report-driver', controller: true }] }, 'metadata.name=report-driver'],
   [driverUrl('10.0.0.7'), {}, 'status.podIP=10.0.0.7,status.phase=Running'],
   [driverUrl('driver.team.svc'), {}, undefined],
