@@ -42,6 +42,12 @@ test('an earlier revision has its own Spark image, and one that was promoted goe
   expect(promotionOf(found).manifest.spec.from.image).toBe(imageOf('b'));
 });
 
+test('while an edit is not built, the revision from before it is promoted only by name', () => {
+  const found = staging({ publish }, { published: imageOf('b'), conditions: [{ type: 'Ready', status: 'Unknown' }] });
+  expect(() => promotionOf(found)).toThrow('analytics is not Ready');
+  expect(promotionOf(found, B).manifest.spec.from.image).toBe(imageOf('b'));
+});
+
 test('a revision that is not published says why', () => {
   expect(() => promotionOf(staging({}, {}))).toThrow('Set `spec.publish.repository`');
   const conditions = [{ type: 'Published', status: 'False', message: 'The registry is down.' }];

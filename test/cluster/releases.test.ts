@@ -106,7 +106,9 @@ test('the login is given to no container that runs package code, and reaches no 
 test('`sparkenv diff` compares two namespaces or contexts, and names both commits', async () => {
   const head = edit('two');
   await patch(staging, 'pyenv/churn', { spec: { source: { git: { ref: head } } } });
-  const { artifact } = (await untilReady(staging, 'churn')).status;
+  await kubectl('-n', staging, 'wait', 'pyenv/churn', '--for=condition=Published', '--timeout=5m');
+  const { artifact, published } = (await get(staging, 'pyenv/churn')).status;
+  expect(published).not.toBe(first.published);
   const { stdout } = await sparkenv(['diff', 'churn', '-n', prod, '--to-namespace', staging]);
   expect(stdout).toContain(
     `Revision ${first.artifact.revision} -> ${artifact.revision}\nRepository ${url}\nCommit ${first.commit} -> ${head}\n`,
@@ -117,7 +119,6 @@ test('`sparkenv diff` compares two namespaces or contexts, and names both commit
   kubeconfig.contexts = [prod, staging].map((name) => ({ name, context: { ...context, namespace: name } }));
   const env = { KUBECONFIG: join(folderWith({ config: JSON.stringify(kubeconfig) }), 'config') };
   expect((await sparkenv(['diff', 'churn', '--context', prod, '--to-context', staging], { env })).stdout).toBe(stdout);
-  await untilPublished(staging, 'churn');
 });
 
 test('a layer that prod loses is fetched again, alone', async () => {

@@ -47,6 +47,13 @@ export function promotionOf(
   const ready = status.conditions?.find(({ type }) => type === 'Ready');
   const isCurrent = chosen.revision === status.artifact?.revision;
   const isSettled = ready?.status === 'True' && status.observedGeneration === metadata.generation;
+  if (!start && !isSettled) {
+    throw new Failure(
+      'NotBuilt',
+      `${metadata.name} is not Ready, so revision ${chosen.revision} may be from before its last edit. ` +
+        `Wait for its condition \`Published\`, or name that revision after \`${metadata.name}\`.`,
+    );
+  }
   const warnings = [
     !(isCurrent && isSettled) &&
       `${metadata.name} has changed since revision ${chosen.revision}. Check env, alias and verify, which are as they are now.`,

@@ -10,6 +10,12 @@ import { rootCause } from '../environments/follow.ts';
 import { type EnvironmentIdentity, jobName, retryTime } from '../environments/history.ts';
 
 const PUBLISHED = 'Published';
+/** Otherwise `kubectl wait` would return just after an edit, and a pipeline would promote the image from before it. */
+const AWAITS_BUILD: ConditionText = {
+  status: 'Unknown',
+  reason: 'NotReady',
+  message: 'The environment is not Ready. `status.published` is the image of its last good revision.',
+};
 
 export interface ObservedPush {
   owner: EnvironmentIdentity;
@@ -82,9 +88,9 @@ export function statusWith(
   const published = publication?.result === 'Succeeded' ? (pushed ?? status.published) : undefined;
   const conditions = status.conditions?.filter(({ type }) => type !== PUBLISHED);
   if (publication) {
-    conditions?.push(
-      conditionOf(PUBLISHED, textOf(publication, published), status.conditions, status.observedGeneration, now),
-    );
+    const isReady = conditions?.some(({ type, status }) => type === 'Ready' && status === 'True');
+    const text = published && !isReady ? AWAITS_BUILD : textOf(publication, published);
+    conditions?.push(conditionOf(PUBLISHED, text, status.conditions, status.observedGeneration, now));
   }
   const history = status.history?.map((build) =>
     published && build.revision === status.artifact?.revision ? { ...build, published } : build,
