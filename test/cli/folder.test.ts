@@ -33,6 +33,13 @@ test.each([
   ]);
 });
 
+test('what `sparkenv build` wrote stays behind, unless a ! line names its folder', async () => {
+  const built = ['0123456789ab.tar.gz', '0123456789ab.cdx.json', 'pylock.0123456789ab.toml', '0123456789ab.jars/a.jar'];
+  const files = empty(...built.map((name) => `out/${name}`), 'out/ba9876543210.csv');
+  expect(await namesIn(folderWith(files))).toEqual(['out/ba9876543210.csv']);
+  expect(await namesIn(folderWith({ ...files, '.sparkenvignore': '!out/' }))).toHaveLength(6);
+});
+
 test("a clone's own rules count: a parent's .gitignore, a tracked file, a deleted one and an inner clone", async () => {
   const root = newFolder();
   commit(root, { 'job/tracked.csv': '', 'job/build/query.sql': '' });

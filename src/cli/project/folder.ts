@@ -2,6 +2,7 @@
 import { existsSync, lstatSync, readdirSync, readFileSync, realpathSync } from 'node:fs';
 import { basename, isAbsolute, join, posix, relative, sep } from 'node:path';
 import ignore from 'ignore';
+import { fileNames, REVISION } from '../../api/artifact.ts';
 import { Failure } from '../../api/failure.ts';
 import { formatSize } from '../../api/size.ts';
 import type { ArchiveEntry } from '../../builder/archive/tree.ts';
@@ -33,7 +34,7 @@ export async function listFolder(given: string): Promise<Folder> {
 
   /** `isWanted` is set within a folder that a `!` line brings back. */
   function walk(folder: string, isWanted: boolean): ArchiveEntry[] {
-    return readdirSync(join(root, folder))
+    return withoutBuildOutput(readdirSync(join(root, folder)), isWanted)
       .sort()
       .flatMap((child): ArchiveEntry[] => {
         const name = posix.join(folder, child);
@@ -75,6 +76,14 @@ export async function listFolder(given: string): Promise<Folder> {
       : []),
   ];
   return { entries, warnings };
+}
+
+/** Drops what `sparkenv build` wrote into a folder: each SBOM, and the other files that are named after its revision. */
+function withoutBuildOutput(names: string[], isWanted: boolean): string[] {
+  const built = names
+    .map((name) => name.replace(/\..*/s, ''))
+    .filter((stem) => REVISION.test(stem) && names.includes(fileNames(stem).sbom));
+  return isWanted ? names : names.filter((name) => !name.split('.').some((part) => built.includes(part)));
 }
 
 /** Where a path leads once its links are followed, if that is within `root`, which has none. */

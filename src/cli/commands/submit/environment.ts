@@ -65,7 +65,10 @@ function stagesUntilFailure(display: ProgressDisplay): (step: string, line: stri
   let hasFailed = false;
   return (_step, line) => {
     hasFailed ||= Problem.shape.reason.safeParse(line.split(': ')[0]).success;
-    if (!hasFailed) display.stage(line);
+    if (hasFailed) return;
+    // The status repeats the log's warnings, and `warn` prints each only once.
+    if (line.startsWith('warning: ')) display.warn(line.slice('warning: '.length));
+    else display.stage(line);
   };
 }
 
