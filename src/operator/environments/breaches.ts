@@ -11,7 +11,7 @@ import type { OperatorContext } from '../context.ts';
 /** Room for thousands of packages. A tenant writes the SBOM, and every namespace waits while it is parsed. */
 const MAX_SBOM_BYTES = 2 << 20;
 const REMEMBERED_REVISIONS = 20_000;
-const REBUILD_REMEDY = `It stays in use. To replace it, update any lock or \`spec.from\`, and set the annotation \`${REBUILD_ANNOTATION}\`.`;
+const REBUILD_REMEDY = `It stays in use. To replace it, edit the requirement, lock or \`spec.from\` that holds that version. If none does, set the annotation \`${REBUILD_ANNOTATION}\`.`;
 
 /** A revision's SBOM never changes, and the rules change only with a restart. An empty text stands for no breach. */
 const known = new WeakMap<Rules, Map<string, string>>();
