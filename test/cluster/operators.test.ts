@@ -81,5 +81,5 @@ test('a held application that no Spark operator sees gets an Event that names sp
   await apply(namespace, inGroup(VENDOR, 'unseen', 'last'));
   await apply(namespace, environment('last', { packages: ['tern'] }));
   const { message } = await untilEvent(namespace, 'unseen', 'NotWatched');
-  expect(message).toContain(`spark.jobNamespaces includes ${namespace}`);
+  expect(message).toContain(`\`spark.jobNamespaces\` includes ${namespace}`);
 });
